@@ -1,0 +1,75 @@
+"""What the engine says about a series: frozen, so any thread may read it."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Literal
+
+from monitord.forecast.contract import Curve, Failsafe, ResidualLife
+
+SeriesState = Literal["learning", "forecasting", "breached", "stale"]
+
+
+class Level(IntEnum):
+    OK = 0
+    WARNING = 1
+    CRITICAL = 2
+
+    @property
+    def word(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    """How a series' own recent forecasts for one horizon turned out."""
+
+    horizon: float
+    forecasts: int
+    brier: float
+    base_rate_brier: float
+    predicted: float
+    """The mean risk that was forecast."""
+    observed: float
+    """The share of those forecasts that a failure followed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Excursions:
+    """The finished excursions beyond a limit that a series with a reserve has shown."""
+
+    count: int
+    mean: float
+    variance: float
+    longest: float
+    mean_up_time: float
+    """Time spent inside the limits, for each excursion."""
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    asset: str
+    parameter: str
+    time: float
+    value: float | None
+    """The latest reading, or the health index of a parameter with `inputs`."""
+    readings: int
+    state: SeriesState
+    method: str | None = None
+    alert: Level = Level.OK
+    failsafe: tuple[Failsafe, ...] = ()
+    residual_life: ResidualLife | None = None
+    curve: Curve | None = None
+    """None unless forecasting. A breached series has failed, and a stale one is unknown."""
+    side: str | None = None
+    needs: int | None = None
+    """While learning, about how many more readings it will take."""
+    scores: tuple[Score, ...] = ()
+    excursions: Excursions | None = None
+
+    @property
+    def name(self) -> str:
+        """As a system's `parts` spells it."""
+        return f"{self.asset}/{self.parameter}"
+
+    def as_json(self) -> dict[str, Any]:
+        return {}

@@ -1,0 +1,1 @@
+"""Reliability numerics: structures, time reserve, bounds, diagnostics and barriers."""
