@@ -1,0 +1,44 @@
+"""Parzen estimates of the density of an expansion's coefficients."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.forecast.contract import Floats
+
+
+def half_width(samples: Floats) -> Floats:
+    """The uniform kernel's half-width for each column: half the largest gap between values.
+
+    That is the narrowest kernel that leaves no hole in the density. One outlier would make it as
+    wide as the outlier is far, so it is held to the width that suits a normal law with the same
+    quartiles.
+    """
+    count = len(samples)
+    if count < 2:
+        return np.zeros(samples.shape[1:])
+    ordered = np.sort(samples, axis=0)
+    largest_gap = np.diff(ordered, axis=0).max(axis=0)
+    deviation = (ordered[3 * count // 4] - ordered[(count - 1) // 4]) / 1.349
+    return np.asarray(np.minimum(largest_gap / 2, 1.843 * deviation * count**-0.2))
+
+
+def sample(
+    samples: Floats, count: int, random: np.random.Generator, weights: Floats | None = None
+) -> Floats:
+    """Draw `count` rows: each a past realisation's coefficients, plus kernel noise.
+
+    A realisation's coefficients stay together, because they are uncorrelated but not independent.
+    """
+    rows = pick(np.ones(len(samples)) if weights is None else weights, count, random.random())
+    noise = random.uniform(-1.0, 1.0, (count, *samples.shape[1:]))
+    return np.asarray(samples[rows] + noise * half_width(samples))
+
+
+def pick(weights: Floats, count: int, offset: float = 0.5) -> NDArray[np.intp]:
+    """`count` indices in rising order, each as often as its weight deserves to within one.
+
+    Evenly spaced draws, all shifted by `offset` in [0, 1), add almost no sampling error.
+    """
+    cumulative = np.cumsum(weights)
+    marks = (np.arange(count) + offset) * (cumulative[-1] / count)
+    return np.searchsorted(cumulative[:-1], marks, side="right")
