@@ -1,5 +1,6 @@
 """The base of every configuration table, and the kinds of value that they share."""
 
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +12,6 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
-    ValidationInfo,
 )
 
 from monitord.config.durations import parse_duration
@@ -48,9 +48,12 @@ def _span(written: object) -> Span:
     return Span(amount, str(written).strip())
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+FOLDER: ContextVar[Path | None] = ContextVar("folder", default=None)
+"""Where relative paths start. pydantic-settings passes no validation context down."""
+
+
+def _beside_the_file(path: Path) -> Path:
+    return (FOLDER.get() or Path()) / path.expanduser()
 
 
 Duration = Annotated[float, BeforeValidator(_amount)]

@@ -1,0 +1,3 @@
+from monitord.cli import main
+
+main(prog_name="monitord")

@@ -1,0 +1,34 @@
+"""Builds, from the configuration, what reads messages and what learns from them."""
+
+from collections.abc import Sequence
+
+from monitord.config import Config
+from monitord.config.parameter import Parameter
+from monitord.config.systems import system_horizons
+from monitord.engine.watch import Watch, task_of
+from monitord.forecast.contract import Run
+from monitord.readings.messages import MessageReader
+from monitord.readings.tables import read_history
+
+
+def message_reader(config: Config) -> MessageReader:
+    return MessageReader(
+        config.parameter,
+        max_payload=config.limits.payload_bytes,
+        max_depth=config.limits.payload_depth,
+        max_future=config.limits.future,
+        own_prefix=config.mqtt.alert_topic,
+    )
+
+
+def history_of(config: Config, parameter: Parameter) -> list[Run]:
+    if parameter.history is None:
+        return []
+    return read_history(parameter.history, parameter, dialect=config.tables)
+
+
+def watch_of(config: Config, parameter: Parameter, finished: Sequence[Run] = ()) -> Watch:
+    """Learn from the parameter's history file, and from the runs that have `finished` since."""
+    reach = system_horizons(config.parameter, config.system).get(parameter.name, 0.0)
+    task = task_of(parameter, config.forecast.paths, reach)
+    return Watch.learn(parameter, task, [*history_of(config, parameter), *finished])
