@@ -24,3 +24,41 @@ class Rejection(NamedTuple):
     """One of a fixed few words, since it becomes a metric label."""
     detail: str
     """A short sentence for a person."""
+
+
+REASONS = (
+    "too_large",
+    "too_deep",
+    "malformed",
+    "bad_asset",
+    "missing",
+    "unavailable",
+    "not_a_number",
+    "not_finite",
+    "sentinel",
+    "implausible",
+    "bad_time",
+    "future",
+    "retained",
+)
+"""Every reason for which a message is rejected."""
+
+
+class Unreadable(Exception):
+    """Carries the makings of a `Rejection` up to the reader that knows the parameter."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        self.reason = reason
+        self.detail = detail
+
+
+def shown(found: object) -> str:
+    """A device's or a file's own text, made short and safe enough for a log line."""
+    if isinstance(found, dict):
+        return "an object" if found else "an empty object"
+    if isinstance(found, list):
+        return "an array"
+    if found is None or isinstance(found, bool):
+        return {None: "null", True: "true", False: "false"}[found]
+    text = repr(found[:60] if isinstance(found, str) else found)
+    return text if len(text) <= 50 else text[:47] + "..."

@@ -1,0 +1,70 @@
+"""What counts as a parameter's value, in a message and in a table alike."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.config.source import Source
+from monitord.forecast.contract import Floats
+from monitord.readings.numbers import parse_number
+from monitord.readings.reading import Unreadable, shown
+
+_LARGEST = 1e30
+"""Instruments send 9.9e37 or the largest float for "no value", and models raise it to powers."""
+
+_SWITCHES = {"on": 1.0, "off": 0.0, "true": 1.0, "false": 0.0}
+_NO_VALUE = frozenset(
+    ("", "unavailable", "unknown", "null", "none", "nil", "undefined", "na", "n/a", "#n/a", "-")
+)
+_NOT_FINITE = frozenset(("nan", "inf", "infinity", "ovf"))
+
+
+class ValueRules:
+    """One parameter's `words`, `sentinels` and `plausible`."""
+
+    def __init__(self, source: Source) -> None:
+        self._words = _SWITCHES | {w.strip().casefold(): n for w, n in source.words.items()}
+        self._sentinels = frozenset(source.sentinels)
+        low, high = source.plausible or (-math.inf, math.inf)
+        self._low, self._high = max(low, -_LARGEST), min(high, _LARGEST)
+
+    def read(self, found: object) -> float:
+        """The number that a JSON value or a text stands for. Raises Unreadable."""
+        number = found if type(found) is float or type(found) is int else self._spelled(found)
+        if self._low <= number <= self._high and number not in self._sentinels:
+            return float(number)
+        if number in self._sentinels:
+            raise Unreadable("sentinel", f"{shown(found)} is one of the sentinels")
+        if isinstance(number, float) and not math.isfinite(number):
+            raise Unreadable("not_finite", f"{shown(found)} is not a finite number")
+        raise Unreadable(
+            "implausible",
+            f"{shown(found)} is outside the plausible range, {self._low:g} to {self._high:g}",
+        )
+
+    def accepts(self, numbers: Floats) -> NDArray[np.bool_]:
+        """Which of these numbers `read` would return."""
+        inside = (self._low <= numbers) & (numbers <= self._high)
+        return inside & ~np.isin(numbers, list(self._sentinels))
+
+    def _spelled(self, found: object) -> float:
+        if isinstance(found, dict | list):
+            raise Unreadable("not_a_number", f"expected a number, got {shown(found)}")
+        word = str(found).strip().casefold()
+        if word in self._words:
+            return self._words[word]
+        if word in _NO_VALUE:
+            raise Unreadable("unavailable", f"{shown(found)} stands for no value")
+        if word.lstrip("+-") in _NOT_FINITE:
+            return math.nan
+        written = parse_number(str(found))
+        if written is None:
+            raise Unreadable(
+                "not_a_number", f"{shown(found)} is neither a number nor one of the words"
+            )
+        if written.ambiguous and "," in word:
+            raise Unreadable(
+                "not_a_number", f"the comma in {shown(found)} may mark decimals or thousands"
+            )
+        return written.number(".")
