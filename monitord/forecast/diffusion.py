@@ -236,6 +236,35 @@ class Wiener:
         return cls(drift, math.sqrt(variance), variance / span)
 
 
+def draw_dm(drift: Floats, noise: Floats, distance: Floats, normal: Floats) -> Floats:
+    """DM lives of many processes, from a standard normal draw for each.
+
+    A process that drifts away from its limit may never get there, and then its life is infinite.
+    """
+    push = noise * normal
+    square = push * push + 4 * drift * distance
+    speed = push + np.sqrt(np.maximum(square, 0.0))
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.where((square >= 0) & (speed > 0), (2 * distance / speed) ** 2, np.inf)
+
+
+def draw_dn(
+    drift: Floats, noise: Floats, distance: Floats, normal: Floats, uniform: Floats
+) -> Floats:
+    """DN lives of many processes, by the two roots of Michael, Schucany and Haas.
+
+    A process that drifts away arrives with probability exp(2 * drift * distance / noise^2), and
+    then as if its drift were reversed. Otherwise its life is infinite.
+    """
+    speed = np.abs(drift)
+    early = draw_dm(speed, noise, distance, np.abs(normal))
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        arrives = np.where(drift < 0, np.exp(2 * drift * distance / noise**2), 1.0)
+        late = (distance / speed) ** 2 / early
+        life = np.where(uniform * (distance + speed * early) <= arrives * distance, early, late)
+    return np.where(uniform <= arrives, life, np.inf)
+
+
 def _normal_density(x: Floats) -> Floats:
     return np.exp(-x * x / 2 - _LOG_ROOT_TWO_PI)
 

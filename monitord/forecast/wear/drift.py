@@ -1,0 +1,137 @@
+"""Forecasts from a unit's own readings: a mixture of DM or DN laws.
+
+Each future has its own level, rate and noise, drawn from what the readings allow, and its own
+growth of the rate. The life law runs on a wear clock, which that growth speeds up or slows down.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from monitord.forecast.contract import Floats, Task
+from monitord.forecast.diffusion import draw_dm, draw_dn
+from monitord.forecast.wear.outlook import Outlook
+from monitord.forecast.wear.track import Trace
+from monitord.forecast.wear.trend import Trend, draw_trend
+
+FEWEST_READINGS = 5
+
+_FARTHEST = 1000.0
+"""An end that is more spans of the record away than this is not known."""
+_SURPRISES = (
+    np.array([0.0, 0.1, 0.2, 0.72, 0.85, 0.95, 1.0]),
+    np.array([-1.0, -0.2, 0.0, 0.0, 0.8, 2.5, 5.0]),
+)
+"""Prior quantiles of a growth of the rate that the readings do not show yet."""
+_PERSISTENCE = (np.array([0.0, 0.1, 0.5, 1.0]), np.array([0.0, 0.2, 0.8, 1.6]))
+"""Prior quantiles of the share of the present growth that goes on."""
+
+_MARGINS = np.linspace(8.0, -8.0, 161)
+_EXCEEDANCES = np.exp(-(_MARGINS**2) / 2) / np.sqrt(2 * np.pi) - _MARGINS * ndtr(-_MARGINS)
+"""The integral of the normal tail from each margin outward."""
+
+
+@lru_cache(maxsize=8)
+def _draws(count: int) -> tuple[Floats, Floats]:
+    """Evenly spread uniform and normal draws. Using the same ones keeps a gauge from jittering."""
+    strides = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41])
+    ranks = (np.outer(strides, np.arange(1, count + 1)) % 1).argsort(axis=1).argsort(axis=1)
+    uniforms = (ranks + 0.5) / count
+    return uniforms[:7], ndtri(uniforms[7:])
+
+
+def own_outlook(trace: Trace, task: Task, outside_for: float = 0.0, exact: bool = False) -> Outlook:
+    """The futures of the first signal of a trace of at least `FEWEST_READINGS` rows.
+
+    It fails when a reading reaches a limit or, if `exact`, when the level behind the readings does.
+    """
+    (choice, surprise, persistence, branch, luck, phase, _), normals = _draws(task.paths)
+    trend = draw_trend(trace, choice, normals)
+    method = task.method if task.method in ("dm", "dn") else _law_for(trace)
+    recent = trace[-9:]
+    gap = recent.span / (len(recent) - 1)
+    growth = _growth(trend, trace.span, task, surprise, persistence)
+
+    lives, sides = [], []
+    for side, sign, limit in (("upper", 1.0, task.upper), ("lower", -1.0, task.lower)):
+        if np.isinf(limit):
+            continue
+        room = sign * (limit - trend.level)
+        distance = np.maximum(room, 1e-9 * trend.scatter)
+        process = (sign * trend.rate, trend.diffusion, distance, sign * normals[4])
+        wear = draw_dm(*process) if method == "dm" else draw_dn(*process, branch)
+        if not exact and task.reserve < gap:
+            wear = _first_reading_out(wear, distance, trend.scatter, gap, -np.log(luck))
+        life = _time_of(wear, growth)
+        if not (exact or task.on_change):
+            life += gap * phase * np.exp(-trend.scatter * life / (distance * gap)).clip(0, 1)
+        lives.append(np.where(room > 0, life + task.reserve, max(task.reserve - outside_for, 0.0)))
+        sides.append(side)
+    farthest = max(_FARTHEST * trace.span, 2 * task.reach)
+    first = np.min(lives, axis=0)
+    known = first < farthest
+    votes = [np.count_nonzero(known & (life == first)) for life in lives]
+
+    def paths(times: Floats) -> Floats:
+        wear = _wear_by(times, growth, first)
+        spread = np.sqrt(trend.diffusion[:, None] ** 2 * wear + trend.scatter[:, None] ** 2)
+        return trend.level[:, None] + trend.rate[:, None] * wear + spread * normals[4][:, None]
+
+    return Outlook(
+        method,
+        np.where(known, first, np.inf),
+        np.full(task.paths, 1 / task.paths),
+        float(min(trace.counts.sum() - 1, task.paths)),
+        sides[int(np.argmax(votes))],
+        paths,
+    )
+
+
+def _law_for(trace: Trace) -> str:
+    """DM is for wear that hardly ever falls back."""
+    moves = np.diff(trace.values[:, 0])
+    backward = min(np.count_nonzero(moves > 0), np.count_nonzero(moves < 0))
+    return "dm" if backward <= 0.05 * len(moves) else "dn"
+
+
+def _growth(trend: Trend, span: float, task: Task, surprise: Floats, persistence: Floats) -> Floats:
+    """The relative growth of the rate, for each unit of time."""
+    speed = np.abs(trend.rate) + 1e-300
+    room = np.minimum(np.abs(task.upper - trend.level), np.abs(trend.level - task.lower))
+    with np.errstate(over="ignore"):
+        seen = np.clip(trend.acceleration * np.sign(trend.rate) / speed, -1 / span, 16 / span)
+        # A short record of slow wear is no reason to expect a change within a few such records.
+        scale = np.sqrt(span * (span + room / speed))
+    return seen * np.interp(persistence, *_PERSISTENCE) + np.interp(surprise, *_SURPRISES) / scale
+
+
+def _time_of(wear: Floats, growth: Floats) -> Floats:
+    """When the wear clock shows `wear`. It speeds up exponentially, or slows like a square root."""
+    wear = np.minimum(wear, 1e100)
+    bend = np.maximum(np.abs(growth) * wear, 1e-12)
+    return wear * np.where(growth > 0, np.log1p(bend) / bend, 1 + bend / 2)
+
+
+def _wear_by(times: Floats, growth: Floats, lives: Floats) -> Floats:
+    """The inverse of `_time_of`, a row a future. Growth stops at failure, to keep means sane."""
+    rate = np.maximum(np.abs(growth), 1e-100)[:, None]
+    growing = np.minimum(times, np.minimum(lives[:, None], 5 / rate))
+    gained = np.expm1(rate * growing)
+    faster = gained / rate + (times - growing) * (gained + 1)
+    return np.where(growth[:, None] > 0, faster, 2 * times / (1 + np.sqrt(1 + 2 * rate * times)))
+
+
+def _first_reading_out(
+    wear: Floats, distance: Floats, scatter: Floats, gap: float, hazard: Floats
+) -> Floats:
+    """Noise carries a reading over the limit before the level gets there.
+
+    Along a straight approach, find where the chances of the readings so far add up to `hazard`.
+    """
+    margin = np.minimum(distance / scatter, 1e12)
+    pace = np.minimum(margin * gap / np.clip(wear, 1e-100, 1e100), 1.0)
+    gathered = np.interp(-margin, -_MARGINS, _EXCEEDANCES) + hazard * pace
+    left = np.interp(np.log(gathered), np.log(_EXCEEDANCES), _MARGINS)
+    approaching = np.where(pace > 1e-6, wear * np.maximum(1 - left / margin, 1e-6), wear)
+    return np.minimum(approaching, hazard * gap / (ndtr(-margin) + 1e-100))

@@ -1,0 +1,99 @@
+"""One distribution of the residual life, and every figure that is read from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit
+
+from monitord.forecast.contract import Curve, Estimate, Failsafe, Fan, Floats, ResidualLife, Task
+from monitord.forecast.paths import sampling_interval
+
+_KNOTS = np.union1d(expit(np.linspace(-7, 7, 29)), np.linspace(0.05, 0.95, 19).round(2))
+"""The shares of failed futures at which the curve has a point."""
+_FAN_POINTS = 48
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """A unit's possible futures."""
+
+    method: str
+    lives: Floats
+    """The residual life in each future; infinite where no end can be told."""
+    weights: Floats
+    """The probability of each."""
+    evidence: float
+    """How many independent observations stand behind them."""
+    side: str | None
+    paths: Callable[[Floats], Floats] | None
+    """From times ahead to the value at each (columns) in each future (rows)."""
+
+    def mixed(self, other: "Outlook", share: float) -> "Outlook":
+        """The futures of both, with probability `share` on those of `other`."""
+        mine, theirs = self.paths, other.paths
+        return replace(
+            other if share > 0.5 else self,
+            lives=np.concatenate([self.lives, other.lives]),
+            weights=np.concatenate([self.weights * (1 - share), other.weights * share]),
+            evidence=1 / ((1 - share) / self.evidence + share / other.evidence),
+            paths=(lambda t: np.vstack([mine(t), theirs(t)])) if mine and theirs else None,
+        )
+
+    def quantiles(self, shares: Floats) -> Floats:
+        """The times by which these shares of the futures have failed."""
+        lives, failed = self._distribution()
+        return np.interp(shares, failed, lives, right=np.inf)
+
+    def estimate(self, task: Task, health: float | None) -> Estimate:
+        lives, failed = self._distribution()
+        horizons = np.array(task.horizons)
+        knots = np.interp(_KNOTS, failed, lives)
+        times = np.unique(np.concatenate([[0.0, task.reach, lives[-1]], horizons, knots]))
+        survival = 1 - np.interp(times, lives, failed)
+        expected = self.weights @ self.paths(horizons) if self.paths else None
+        failsafe = tuple(
+            Failsafe(
+                horizon,
+                probability,
+                *sampling_interval(probability, self.evidence),
+                None if expected is None else float(expected[n]),
+            )
+            for n, (horizon, probability) in enumerate(
+                zip(task.horizons, np.interp(horizons, times, survival).tolist(), strict=True)
+            )
+        )
+        p05, p50, p95 = (
+            float(np.interp(share, failed, lives)) if share <= failed[-1] else None
+            for share in (0.05, 0.5, 0.95)
+        )
+        # The few futures with no known end count as ending with the last of the others.
+        mean = float(np.trapezoid(survival, times)) if survival[-1] < 0.02 else None
+        return Estimate(
+            self.method,
+            failsafe,
+            ResidualLife(mean, p05, p50, p95),
+            Curve(times, survival, self.evidence),
+            self.side if failed[-1] > 0 else None,
+            health,
+        )
+
+    def fan(self, task: Task, gain: float | None) -> Fan | None:
+        if self.paths is None:
+            return None
+        times = np.linspace(0.0, max(task.horizons), _FAN_POINTS + 1)
+        values = self.paths(times)
+        p05, p25, p75, p95 = np.quantile(
+            values, [0.05, 0.25, 0.75, 0.95], axis=0, weights=self.weights, method="inverted_cdf"
+        )
+        return Fan(times, self.weights @ values, p05, p25, p75, p95, gain)
+
+    def _distribution(self) -> tuple[Floats, Floats]:
+        """Rising times from 0, and the share failed by each, to be joined by straight lines."""
+        order = np.argsort(self.lives)
+        order = order[: np.count_nonzero(self.lives < np.inf)]
+        weights = self.weights[order]
+        failed = np.minimum(np.cumsum(weights) - weights / 2, 1.0)
+        if len(order) == len(self.lives):
+            failed[-1] = 1.0
+        return np.append(0.0, self.lives[order]), np.append(0.0, failed)

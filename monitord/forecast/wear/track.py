@@ -1,0 +1,172 @@
+"""A unit's whole life in a bounded number of rows.
+
+The saved state is these rows and nothing else. It depends on no limit, history or model.
+
+| Key | Shape | Meaning |
+|---|---|---|
+| `times` | (n,) | Rising. The mean time of the readings in each row. |
+| `values` | (n, max(inputs, 1)) | Their mean value; NaN where an input was missing. |
+| `counts` | (n,) | How many readings each row stands for. |
+
+The first and the last row are always single readings, as they arrived.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.forecast.contract import Floats, State, Value
+
+_CAPACITY = 256
+_UNMERGED = 48
+"""So many of the latest rows are left alone when room is made."""
+_WILD = 6.0
+"""A wild reading lies this many large increments away from its neighbours."""
+_LARGEST = 1e100
+"""Values are held to this, so that their squares stay finite."""
+
+
+@dataclass(frozen=True, slots=True)
+class Trace:
+    """Rows in rising time, each the mean of `counts` readings. `values` has a column a signal."""
+
+    times: Floats
+    values: Floats
+    counts: Floats
+
+    @classmethod
+    def of(cls, times: Floats, values: Floats) -> Self:
+        columns = np.clip(values.reshape(len(times), -1), -_LARGEST, _LARGEST, dtype=float)
+        return cls(np.asarray(times, dtype=float), columns, np.ones(len(times)))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Trace":
+        return Trace(self.times[rows], self.values[rows], self.counts[rows])
+
+    @property
+    def span(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    def merged(self, starts: NDArray[np.intp]) -> "Trace":
+        """One row for each group of rows, given the index at which each group starts."""
+        groups = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(self)))
+        present = ~np.isnan(self.values)
+        counts = self.counts
+        if not present.all():
+            # Inputs that swing together with the load cancel only if they are averaged over the
+            # same readings, so a group that has whole readings uses only those.
+            whole = (present == np.logical_or.reduceat(present, starts)[groups]).all(axis=1)
+            counts = counts * (whole | ~np.logical_or.reduceat(whole, starts)[groups])
+        total = np.add.reduceat(counts, starts)
+        first = self.times[starts]
+        times = first + np.add.reduceat(counts * (self.times - first[groups]), starts) / total
+        weights = counts[:, None] * present
+        sums = np.add.reduceat(weights * np.where(present, self.values, 0.0), starts)
+        with np.errstate(invalid="ignore"):
+            return Trace(times, sums / np.add.reduceat(weights, starts), total)
+
+    def thinned(self, rows: int) -> "Trace":
+        """At most about `rows` rows, evenly spread in time, with the first and last unchanged."""
+        if len(self) <= rows:
+            return self
+        edges = np.searchsorted(self.times, np.linspace(self.times[0], self.times[-1], rows))
+        return self.merged(np.unique(np.concatenate([edges, [1, len(self) - 1]])))
+
+    def wild(self) -> NDArray[np.bool_]:
+        """The rows that stand far from their neighbours. A jump that lasts is not wild."""
+        count = len(self)
+        if count < 5:
+            return np.zeros(count, dtype=bool)
+        values = self.values
+        moves = np.abs(values[1:] - values[:-1])
+        ordered = np.sort(np.where(np.isnan(moves), 0.0, moves), axis=0)
+        large = ordered[min(int(0.9 * (count - 1)), count - 4)]
+        a, b, c, d = values[:-4], values[1:-3], values[3:-1], values[4:]
+        # With the row itself, these two are the middle three of five.
+        one = np.maximum(np.minimum(a, b), np.minimum(c, d))
+        other = np.minimum(np.maximum(a, b), np.maximum(c, d))
+        excess = np.empty_like(values)
+        excess[2:-2] = _beyond(values[2:-2], one, other)
+        excess[[1, -2]] = _beyond(values[[1, -2]], values[[0, -3]], values[[2, -1]])
+        # An end has neighbours on one side only. It may go on at their pace, however long the gap.
+        for end, near, far in ((0, 1, 3), (-1, -2, -4)):
+            ahead = (self.times[end] - self.times[near]) / (self.times[near] - self.times[far])
+            move = np.abs(values[end] - values[near]) / max(3 * ahead, 1.0) ** 0.5
+            excess[end] = np.minimum(move, np.abs(values[end] - values[far])) - (
+                _WILD * ahead * np.abs(values[near] - values[far])
+            )
+        # A coarse sensor mostly repeats itself, and then its smallest move is the yardstick.
+        if not large.all():
+            tick = np.where(ordered[:-2] > 0, ordered[:-2], np.inf).min(axis=0)
+            large = np.where(large > 0, large, np.where(tick < np.inf, tick, 0.0))
+        return np.asarray((excess > _WILD * large + 1e-9 * np.abs(values)).any(axis=1))
+
+    def tamed(self) -> "Trace":
+        """Without its wild rows."""
+        wild = self.wild()
+        return self[~wild] if 0 < wild.sum() < len(self) / 2 else self
+
+
+def _beyond(values: Floats, one: Floats, other: Floats) -> Floats:
+    return np.maximum(values - np.maximum(one, other), np.minimum(one, other) - values)
+
+
+class Track:
+    """Gathers readings, and merges older ones when it runs out of rows."""
+
+    def __init__(self, columns: int) -> None:
+        self._times = np.empty(_CAPACITY)
+        self._values = np.empty((_CAPACITY, columns))
+        self._counts = np.empty(_CAPACITY)
+        self._rows = 0
+
+    @property
+    def trace(self) -> Trace:
+        rows = self._rows
+        values = np.clip(self._values[:rows], -_LARGEST, _LARGEST)
+        return Trace(self._times[:rows], values, self._counts[:rows])
+
+    def add(self, time: float, value: Value) -> None:
+        if self._rows == _CAPACITY:
+            self._make_room()
+        row = rows = self._rows
+        if rows and time <= self._times[rows - 1]:
+            row = int(np.searchsorted(self._times[:rows], time))
+            if self._times[row] == time:  # the mean time of a merged row, which it adds little to
+                return
+            for column in (self._times, self._values, self._counts):
+                column[row + 1 : rows + 1] = column[row:rows]
+        self._times[row] = time
+        self._values[row] = value
+        self._counts[row] = 1.0
+        self._rows += 1
+
+    def save(self) -> State:
+        trace = self.trace
+        return {"times": trace.times.copy(), "values": trace.values, "counts": trace.counts.copy()}
+
+    def restore(self, state: State) -> None:
+        self._put(Trace(state["times"], state["values"], state["counts"]))
+
+    def _put(self, trace: Trace) -> None:
+        rows = self._rows = len(trace)
+        self._times[:rows] = trace.times
+        self._values[:rows] = trace.values
+        self._counts[:rows] = trace.counts
+
+    def _make_room(self) -> None:
+        trace = self.trace
+        keep = ~trace.wild()
+        keep[0] = keep[-_UNMERGED:] = True
+        trace = trace[keep]
+        old = max(len(trace) - _UNMERGED, 1)
+        # Rows are kept fine where forecasts look closely: near the present, and at the start.
+        ago = (trace.times[-1] - trace.times[:old]) / trace.span
+        place = 64 * (1 - ago) - 12 * np.log(ago + 1e-3) + 4 * np.log(1.01 - ago)
+        cells = np.floor((place - place[0]) * min(1.0, 140 / max(place[-1] - place[0], 1.0)))
+        starts = np.flatnonzero(np.diff(cells, prepend=-1.0))
+        self._put(trace.merged(np.union1d(np.append(starts, 1), np.arange(old, len(trace)))))
