@@ -72,4 +72,38 @@ class Record:
         return f"{self.asset}/{self.parameter}"
 
     def as_json(self) -> dict[str, Any]:
-        return {}
+        """The documented record. Further keys appear only where they have something to say."""
+        life = self.residual_life
+        record: dict[str, Any] = {
+            "asset": self.asset,
+            "parameter": self.parameter,
+            "time": plain(self.time),
+            "value": self.value,
+            "readings": self.readings,
+            "state": self.state,
+            "method": self.method,
+            "alert": self.alert.word,
+            "failsafe": [_with_horizon(entry) for entry in self.failsafe],
+            "residual_life": life and fields_of(life),
+        }
+        if self.needs is not None:
+            record["needs"] = self.needs
+        if self.scores:
+            record["scores"] = [_with_horizon(score) for score in self.scores]
+        if self.excursions is not None:
+            record["excursions"] = fields_of(self.excursions)
+        return record
+
+
+def plain(number: float) -> float:
+    """A whole number without its ".0"."""
+    return int(number) if abs(number) < 2**53 and number == int(number) else number
+
+
+def fields_of(frozen: Any) -> dict[str, Any]:
+    """`dataclasses.asdict` without its deep copy, which is many times slower."""
+    return {name: getattr(frozen, name) for name in frozen.__slots__}
+
+
+def _with_horizon(entry: Failsafe | Score) -> dict[str, Any]:
+    return {**fields_of(entry), "horizon": plain(entry.horizon)}

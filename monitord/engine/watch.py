@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from monitord.config.parameter import Parameter
+from monitord.forecast import stream, wear
 from monitord.forecast.contract import Learner, Run, Task
 
 
@@ -33,7 +34,6 @@ class Watch:
 
     @classmethod
     def learn(cls, parameter: Parameter, task: Task, history: Sequence[Run] = ()) -> Self:
-        from monitord.forecast import stream, wear
 
         family = wear if parameter.kind == "wearing" else stream
         return cls(parameter, task, family.learn(task, history))
@@ -42,3 +42,13 @@ class Watch:
     def basis(self) -> str:
         """A forecaster's saved state is of use only under the same basis."""
         return f"{self.parameter.kind} {self.task.step!r} {self.task.on_change}"
+
+    @property
+    def question(self) -> str:
+        """What counts as a failure."""
+        return f"{self.task.lower!r} {self.task.upper!r} {self.task.reserve!r}"
+
+    @property
+    def clear_after(self) -> float:
+        given = self.parameter.clear_after
+        return 3 * self.task.step if given is None else given

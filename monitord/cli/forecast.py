@@ -1,0 +1,77 @@
+"""`monitord forecast`: the daemon's engine, run over a file."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+import orjson
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from monitord.cli.options import config_option, readings_argument
+from monitord.cli.tables import load_readings
+from monitord.config import Config
+from monitord.engine.findings import number, percent
+from monitord.engine.offline import records_of
+from monitord.engine.records import Record
+from monitord.pages.words import life_in_brief, moment
+
+
+@click.command()
+@config_option
+@readings_argument
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON record a line.")
+@click.option(
+    "--every",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Also forecast after each series' Nth, 2Nth, ... reading.",
+)
+def forecast(config: Config, readings: Path, as_json: bool, every: int | None) -> None:
+    """Forecast from a file of readings, with no broker and no stored state.
+
+    \b
+    Examples:
+      monitord forecast --config config.toml readings.csv
+      monitord forecast --config config.toml readings.csv --json --every 24
+    """
+    watches, rows = load_readings(config, readings)
+    records = records_of(watches, rows, every)
+    if as_json:
+        for record in records:
+            sys.stdout.buffer.write(orjson.dumps(record.as_json(), option=_JSON))
+    else:
+        console = Console()
+        (console if console.is_terminal else Console(width=200)).print(
+            _table(config, list(records))
+        )
+
+
+_JSON = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
+
+
+def _table(config: Config, records: Sequence[Record]) -> Table:
+    parameters = {parameter.name: parameter for parameter in config.parameter}
+    table = Table(box=None, pad_edge=False)
+    for title in ("Series", "Time", "Value", "State", "Alert", "Stays within limits"):
+        table.add_column(title, overflow="fold")
+    table.add_column("Residual life")
+    for record in records:
+        parameter = parameters[record.parameter]
+        chances = zip(parameter.horizons, record.failsafe, strict=False)
+        state = record.state + (f" ({record.method})" if record.method else "")
+        if record.needs:
+            state += f" (needs about {record.needs:,} more readings)"
+        cells = (
+            record.name,
+            moment(record.time, parameter),
+            "" if record.value is None else number(record.value),
+            state,
+            record.alert.word,
+            "\n".join(f"{span.text}: {percent(entry.probability)}" for span, entry in chances),
+            life_in_brief(record, parameter),
+        )
+        table.add_row(*map(Text, cells))
+    return table

@@ -1,0 +1,23 @@
+"""The first step of the commands that run the engine over a file."""
+
+from pathlib import Path
+
+import click
+
+from monitord.config import Config
+from monitord.engine.watch import Watch
+from monitord.errors import ConfigError
+from monitord.readings.reading import Reading
+from monitord.readings.tables import read_table
+from monitord.service.sources import watch_of
+
+
+def load_readings(config: Config, path: Path) -> tuple[list[Watch], list[Reading]]:
+    """The file's readings, and the parameters that they are for. Says what was left out."""
+    if not config.parameter:
+        raise ConfigError("the configuration has no [[parameter]] to forecast")
+    table = read_table(path, config.parameter, dialect=config.tables)
+    for note in table.notes():
+        click.echo(f"monitord: {path}: {note}", err=True)
+    present = [parameter for parameter in config.parameter if parameter.name not in table.missing]
+    return [watch_of(config, parameter) for parameter in present], table.readings

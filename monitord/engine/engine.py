@@ -1,0 +1,259 @@
+"""Readings and the time go in; records, alerts and finished runs come out."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Literal, NamedTuple
+
+from monitord.engine.alarm import Rung
+from monitord.engine.archive import Archive
+from monitord.engine.pager import Pager
+from monitord.engine.records import Record
+from monitord.engine.schedule import Schedule
+from monitord.engine.series import Series
+from monitord.engine.timeline import Place, same
+from monitord.engine.watch import Watch
+from monitord.forecast.contract import Estimate, Fan, Learning, Run, Value
+from monitord.readings.reading import Reading, Rejection
+
+Key = tuple[str, str]
+Maintenance = Literal["failed", "replaced", "retired"]
+
+_REST = 32
+
+REFUSALS = {
+    "duplicate": "this reading has been counted already",
+    "conflict": "there is a reading with this time and another value; the first one stands",
+    "too_old": "it is older than the readings that are kept, so it may be a repeat",
+    "too_many_series": "a new series would pass limits.series",
+}
+
+
+class Fault(NamedTuple):
+    """A forecaster raised an error. Its series says `learning`, and the others go on."""
+
+    key: Key
+    error: Exception
+
+
+class Engine:
+    def __init__(
+        self,
+        watches: Iterable[Watch],
+        *,
+        interval: float = 0.0,
+        max_series: float = math.inf,
+        archive: Archive | None = None,
+        pager: Pager | None = None,
+    ) -> None:
+        self.watches = {watch.parameter.name: watch for watch in watches}
+        self.max_series = max_series
+        self.archive = archive or Archive()
+        self.pager = pager or Pager()
+        self.schedule = Schedule[Key](interval)
+        self.series: dict[Key, Series] = {}
+        self.records: dict[Key, Record] = {}
+        self.accepted: Counter[str] = Counter()
+        self.faults: list[Fault] = []
+        self.finished: list[tuple[str, Run]] = []
+        """(parameter, run) pairs for the caller to add to the history, and to clear."""
+
+    def accept(self, reading: Reading, now: float) -> Rejection | None:
+        asset, parameter, time, value = reading
+        series = self.series.get((asset, parameter))
+        if series is None:
+            if len(self.series) >= self.max_series:
+                return _refusal(parameter, "too_many_series")
+            series = self.series[asset, parameter] = Series(asset, self.watches[parameter])
+        line = series.timeline
+        if time > series.time and not (
+            line.offset or line.streak or line.suspects or series.predecessor
+        ):
+            series.note_arrival(now)
+            self._add(series, time, value, now)
+        elif (refusal := self._accept_out_of_step(series, time, value, now)) is not None:
+            return refusal
+        self.accepted[parameter] += 1
+        return None
+
+    def _add(self, series: Series, time: float, value: Value, now: float) -> None:
+        self.archive.append(series, time, value)
+        try:
+            series.add(time, value)
+        except Exception as error:
+            self._fault(series, error)
+        if series.breached and (series.alarm.rung < Rung.LIMIT or series.alarm.stale):
+            self._publish(series, None, now)  # a breach does not wait for the next estimate
+        elif series.breached:
+            series.alarm.supported_at = series.time
+        if series.key not in self.schedule.queued:
+            self._queue(series, now)
+
+    def _accept_out_of_step(
+        self, series: Series, time: float, value: Value, now: float
+    ) -> Rejection | None:
+        if series.predecessor is not None:
+            if series.predecessor[0] == time and same(series.predecessor[1], value):
+                return _refusal(series.key[1], "duplicate")
+            series.start_counter(time)
+            self.archive.touch(series)
+        line, offset = series.timeline, series.timeline.offset
+        stored = partial(self.archive.between, series)
+        place, time = line.place(time, value, now, series.extent(), stored)
+        if place.value in REFUSALS:
+            return _refusal(series.key[1], place.value)
+        if line.suspects or line.offset != offset:
+            self.archive.touch(series)
+        if place is Place.PRESENT:
+            series.note_arrival(now)
+            self._settle(series, line.release(), now)
+        else:
+            series.arrived = now
+        if place is Place.PRESENT or place is Place.LATE:
+            self._add(series, time, value, now)
+            return None
+        series.readings += 1  # a suspect counts at once, whichever unit it proves to be from
+        if place is Place.RESET:
+            first = line.release()
+            series = self._renew(series, "has a counter that was reset", now, failed=False)
+            series.start_counter(first[0][0])
+            self._settle(series, first, now)
+        else:
+            self._settle(series, line.outgrown(), now)
+            self._queue(series, now)
+        return None
+
+    def _settle(self, series: Series, suspects: list[tuple[float, Value]], now: float) -> None:
+        for time, value in suspects:
+            if time > series.time or self.archive.between(series, time, time) == {}:
+                series.readings -= 1
+                self._add(series, time, value, now)
+
+    def _queue(self, series: Series, now: float) -> None:
+        record = self.records.get(series.key)
+        risk = 1 - min(f.probability for f in record.failsafe) if record and record.failsafe else 0
+        # Against the risk that pages someone, as 20 % matters as much as 100 % does.
+        urgency = min(1.0, risk / max(1 - series.watch.parameter.critical, 1e-6))
+        self.schedule.add(series.key, now, series.estimated_at, urgency)
+
+    def estimate_next(self, now: float) -> Series | None:
+        """Estimate the most pressing series that is due, if there is one."""
+        while (key := self.schedule.pop(now)) is not None:
+            if (series := self.series.get(key)) is not None:
+                if series.alarm.stale and now - series.arrived > series.stale_after():
+                    self.mark_stale(series, now)
+                else:
+                    self.estimate(series, now)
+                return series
+        return None
+
+    def estimate(self, series: Series, now: float) -> Record:
+        series.estimated_at = now
+        answer: Estimate | Learning | None = None
+        if series.count < series.resting_until:
+            return self._publish(series, None, now)
+        try:
+            answer = series.prepare(self.archive.readings(series)).estimate(series.outside_for())
+            if isinstance(answer, Estimate):
+                if not all(0 <= entry.probability <= 1 for entry in answer.failsafe):
+                    raise ArithmeticError(f"{answer.method} gave no valid probability")
+                if not series.breached:
+                    series.scorecard.note_forecast(series.time, answer.failsafe)
+        except Exception as error:
+            answer = None
+            self._fault(series, error)
+        return self._publish(series, answer, now)
+
+    def fan(self, key: Key) -> Fan | None:
+        series = self.series[key]
+        return series.prepare(self.archive.readings(series)).fan()
+
+    def _fault(self, series: Series, error: Exception) -> None:
+        """Its state may be half updated, so the forecaster is learned again from the readings.
+
+        That is costly and may well fail again, so it waits for some new ones.
+        """
+        series.forecaster, series.resting_until = None, series.count + _REST
+        self.faults.append(Fault(series.key, error))
+
+    def _publish(self, series: Series, answer: Estimate | Learning | None, now: float) -> Record:
+        record = series.record(answer)
+        self.pager.review_series(series, record, now)
+        if record.alert != series.alarm.level:
+            record = replace(record, alert=series.alarm.level)
+        self.records[series.key] = record
+        return record
+
+    def sweep(self, now: float, forget_after: float = math.inf) -> None:
+        """Find the series that have fallen silent."""
+        for series in list(self.series.values()):
+            silence = now - series.arrived
+            if series.alarm.stale:
+                if silence > max(forget_after, series.stale_after()):
+                    self._remove(series, "has been silent for so long that it is forgotten", now)
+            elif silence > series.stale_after():
+                self.mark_stale(series, now)
+
+    def mark_stale(self, series: Series, now: float) -> None:
+        record = replace(
+            series.record(None), state="stale", failsafe=(), residual_life=None, side=None
+        )
+        self.pager.note_stale(series, record, now)
+        self.records[series.key] = replace(record, alert=series.alarm.level)
+
+    def maintain(self, key: Key, event: Maintenance, now: float) -> None:
+        """End a unit's run. Unless it is retired, a new unit starts under its name."""
+        series = self.series[key]
+        if event == "retired":
+            self._finish(series, failed=False)
+            self._remove(series, "was retired", now)
+        else:
+            series.arrived = now
+            why = "was marked as failed" if event == "failed" else "was replaced"
+            self._renew(series, why, now, failed=event == "failed")
+
+    def _finish(self, series: Series, *, failed: bool) -> None:
+        series.scorecard.close(series.time, failed=failed)
+        if (run := series.finished_run(failed=failed)) is not None:
+            self.finished.append((series.key[1], run))
+
+    def _renew(self, old: Series, why: str, now: float, *, failed: bool) -> Series:
+        self._finish(old, failed=failed)
+        self._remove(old, f"{why}, and starts afresh", now)
+        new = self.series[old.key] = old.successor()
+        self.archive.touch(new)
+        self.records[new.key] = new.record(None)
+        self._queue(new, now)
+        return new
+
+    def _remove(self, series: Series, why: str, now: float) -> None:
+        self.archive.drop(series)
+        self.unload(series.key, why, now)
+
+    def unload(self, key: Key, why: str, now: float) -> None:
+        """Stop following a series, leaving it in the archive."""
+        del self.series[key]
+        self.records.pop(key, None)
+        self.pager.withdraw(key, why, now)
+
+    def install(self, series: Series, now: float) -> None:
+        """Take up a series that has been restored."""
+        series.alarm = self.pager.alarm_of(series.key)
+        self.series[series.key] = series
+        self._queue(series, now)
+
+    def follow(self, watch: Watch, now: float) -> None:
+        """Add a parameter, or change it while keeping its clock and its inputs."""
+        name = watch.parameter.name
+        self.watches[name] = watch
+        for series in self.series.values():
+            if series.key[1] == name:
+                series.adopt(watch)
+                series.estimated_at = -math.inf
+                self._queue(series, now)
+
+
+def _refusal(parameter: str, reason: str) -> Rejection:
+    return Rejection(parameter, reason, REFUSALS[reason])

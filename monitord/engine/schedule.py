@@ -1,0 +1,52 @@
+"""Decides which series is estimated next.
+
+A series is due once it has changed and `interval` has passed since its last estimate. Among
+those due, the order is by time of falling due, less a head start in proportion to risk. The head
+start is bounded, so under overload the endangered go first and yet none starves.
+"""
+
+import heapq
+import itertools
+from collections.abc import Hashable
+from typing import Generic, TypeVar
+
+Key = TypeVar("Key", bound=Hashable)
+
+_HEAD_START = 10  # intervals, for a series that is certain to fail
+
+
+class Schedule(Generic[Key]):
+    def __init__(self, interval: float) -> None:
+        self.interval = interval
+        self.queued: set[Key] = set()
+        self._waiting: list[tuple[float, int, float, Key]] = []
+        self._ready: list[tuple[float, int, Key]] = []
+        self._due_since: dict[Key, float] = {}  # in the order of falling due
+        self._order = itertools.count()
+
+    def add(self, key: Key, now: float, estimated_at: float, risk: float) -> None:
+        if key not in self.queued:
+            self.queued.add(key)
+            due = max(now, min(now, estimated_at) + self.interval)
+            heapq.heappush(self._waiting, (due, next(self._order), risk, key))
+
+    def pop(self, now: float) -> Key | None:
+        self._promote(now)
+        if not self._ready:
+            return None
+        key = heapq.heappop(self._ready)[-1]
+        self.queued.remove(key)
+        del self._due_since[key]
+        return key
+
+    def lag(self, now: float) -> float:
+        """How long the series that fell due first has been kept waiting."""
+        self._promote(now)
+        return max(0.0, now - next(iter(self._due_since.values()), now))
+
+    def _promote(self, now: float) -> None:
+        # Nothing waits longer than an interval, unless the clock has been set back.
+        while self._waiting and not now < self._waiting[0][0] <= now + self.interval:
+            due, order, risk, key = heapq.heappop(self._waiting)
+            self._due_since[key] = due
+            heapq.heappush(self._ready, (due - risk * _HEAD_START * self.interval, order, key))

@@ -1,0 +1,134 @@
+"""Opens the database: the lock, the checks that come before any write, and the schema."""
+
+import fcntl
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import IO
+
+from monitord.errors import StoreError
+
+FILE_NAME = "monitord.db"
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"MOND")
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE series (
+    id INTEGER PRIMARY KEY, asset TEXT NOT NULL, parameter TEXT NOT NULL, shape TEXT NOT NULL,
+    width INTEGER NOT NULL, arrived REAL NOT NULL, filed INTEGER NOT NULL,
+    filed_through INTEGER NOT NULL, dropped_through REAL
+);
+CREATE TABLE journal (id INTEGER PRIMARY KEY, arrived REAL NOT NULL, data BLOB NOT NULL);
+CREATE TABLE chunks (
+    series INTEGER NOT NULL, ordinal INTEGER NOT NULL, count INTEGER NOT NULL,
+    earliest REAL NOT NULL, latest REAL NOT NULL, data BLOB NOT NULL,
+    PRIMARY KEY (series, ordinal)
+);
+CREATE TABLE checkpoints (series INTEGER PRIMARY KEY, ordinal INTEGER NOT NULL, data BLOB NOT NULL);
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY, parameter TEXT NOT NULL, shape TEXT NOT NULL, data BLOB NOT NULL
+);
+CREATE TABLE alerts (id INTEGER PRIMARY KEY, subject TEXT NOT NULL, alert TEXT NOT NULL);
+CREATE INDEX alerts_by_subject ON alerts (subject, id);
+CREATE TABLE firing (subject TEXT PRIMARY KEY, id INTEGER NOT NULL, alert TEXT NOT NULL);
+CREATE TABLE receipts (through INTEGER PRIMARY KEY, data BLOB NOT NULL);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+def damaged(path: Path, cause: object) -> StoreError:
+    return StoreError(
+        f"{path} is damaged ({cause}). It was left untouched: restore it from a backup, "
+        "or move the directory aside to start afresh."
+    )
+
+
+def lock(folder: Path) -> IO[bytes]:
+    """Held until the file is closed or the process ends, however it ends."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        file = (folder / "lock").open("ab")
+    except OSError as error:
+        raise StoreError(f"cannot use state_dir {folder}: {error.strerror}") from None
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        file.close()
+        raise StoreError(
+            f"state_dir {folder} is locked: another monitord is using it. Give each its own."
+        ) from None
+    return file
+
+
+def open_to_read(path: Path, *, alone: bool) -> sqlite3.Connection | None:
+    """A connection that changes nothing, on one consistent view; None if nothing is stored.
+
+    With the lock held (`alone`), the whole file is checked as well.
+    """
+    if not path.exists() or path.stat().st_size == 0:
+        return None
+    # Even a read-only connection would leave an empty write-ahead log behind, where none was.
+    idle = alone and not path.with_name(path.name + "-wal").exists()
+    uri = f"{path.absolute().as_uri()}?{'immutable=1' if idle else 'mode=ro'}"
+    try:
+        database = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+    except sqlite3.Error as error:
+        raise StoreError(f"cannot open {path}: {error}") from None
+    try:
+        database.execute("BEGIN")
+        if _check(database, path, thorough=alone):
+            return database
+    except BaseException:
+        database.close()
+        raise
+    database.close()
+    return None
+
+
+def _check(database: sqlite3.Connection, path: Path, *, thorough: bool) -> bool:
+    """Whether it holds a store; raises if it holds anything but a sound one that we can read."""
+    try:
+        (owner,) = database.execute("PRAGMA application_id").fetchone()
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        (tables,) = database.execute("SELECT count(*) FROM sqlite_schema").fetchone()
+        if (owner, version, tables) == (0, 0, 0):
+            return False
+        if owner != _APPLICATION_ID or version < 1:
+            raise damaged(path, "it is not a monitord store")
+        if version > FORMAT_VERSION:
+            raise StoreError(
+                f"{path} has format version {version}, from a newer monitord; this one reads up "
+                f"to {FORMAT_VERSION}. It was left untouched: upgrade monitord."
+            )
+        if thorough and (found := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise damaged(path, " ".join(found.split()))
+    except sqlite3.OperationalError as error:
+        raise StoreError(f"cannot read {path}: {error}") from None
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        raise damaged(path, error) from None
+    return True
+
+
+def create(path: Path) -> None:
+    with closing(open_to_write(path)) as database:
+        try:
+            database.executescript(_SCHEMA)
+        except sqlite3.Error as error:
+            raise StoreError(f"cannot create {path}: {error}") from None
+
+
+def open_to_write(path: Path) -> sqlite3.Connection:
+    try:
+        database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        database.execute("PRAGMA journal_mode = WAL")
+        # A commit is followed by acknowledgements, so it has to survive a power cut too.
+        database.execute("PRAGMA synchronous = FULL")
+        database.execute(f"PRAGMA journal_size_limit = {16 * 2**20}")
+        database.execute("PRAGMA secure_delete = OFF")
+    except sqlite3.Error as error:
+        raise StoreError(f"cannot write to {path}: {error}") from None
+    return database

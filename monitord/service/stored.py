@@ -1,0 +1,28 @@
+"""Forecasts from the daemon's store, for commands that run beside it or without it."""
+
+from contextlib import closing
+
+from monitord.config import Config
+from monitord.engine.engine import Engine, Key
+from monitord.engine.records import Record
+from monitord.engine.systems import Systems
+from monitord.service.sources import watch_of
+from monitord.service.store import Store
+
+
+def stored_records(config: Config, now: float) -> dict[Key, Record]:
+    """The record of each stored series that is a part of a system. It changes nothing."""
+    wanted = Systems(config.parameter, config.element, config.system).series
+    store = Store.peek(config.state_dir) if wanted else None
+    if store is None:
+        return {}
+    engine = Engine([], archive=store.series)
+    with closing(store), store.reading():
+        for parameter in config.parameter:
+            if assets := {asset for asset, name in wanted if name == parameter.name}:
+                watch = watch_of(config, parameter, store.runs(parameter))
+                for series in store.series.load(watch, assets):
+                    engine.install(series, now)
+                    engine.estimate(series, now)
+        engine.sweep(now)
+    return engine.records
