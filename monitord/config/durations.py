@@ -5,18 +5,21 @@ import re
 
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _UNITS["y"] = 365 * 86400
-_PART = re.compile(r"\s*(\d+(?:\.\d+)?|\.\d+)\s*(ms|min|[smhdwy])\s*")
 _WORDS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60))
+_UNITS |= dict(_WORDS, week=604800, second=1)
+_PART = re.compile(
+    r"\s*(\d+(?:\.\d+)?|\.\d+)\s*(?:(year|week|day|hour|minute|second)s?|(ms|min|[smhdwy]))\s*"
+)
 
 
 def parse_duration(text: str) -> float:
-    """Seconds in "90s", "1.5h" or "1h30m". A bare number is returned as it is."""
+    """Seconds in "90s", "1.5h", "1h30m" or "2 days". A bare number is returned as it is."""
     try:
         total = float(text)
     except ValueError:
         total, position = 0.0, 0
         while part := _PART.match(text, position):
-            total += float(part[1]) * _UNITS[part[2]]
+            total += float(part[1]) * _UNITS[part[2] or part[3]]
             position = part.end()
         if position == 0 or position < len(text):
             total = math.nan

@@ -60,6 +60,9 @@ def _value_columns(
     if source.inputs:
         return tuple(sheet.find(*_headings(path)) for path in source.inputs)
     column = sheet.find(source.name)
+    others = {other.name for other in sources} - {source.name}
+    if column is not None and sheet.header[column] in others:  # "T" is not "t" if both exist
+        column = None
     # If other devices use the same key, as many do "value", that heading is nobody's in particular.
     if column is None and not any(
         source.value in (other.value, other.name) and other.topic != source.topic

@@ -19,6 +19,7 @@ from monitord.readings.reading import (
 )
 from monitord.readings.times import (
     PER_SECOND,
+    YEAR_LAST,
     AmbiguousDate,
     epoch_seconds,
     instants,
@@ -180,15 +181,18 @@ class _ParameterReader:
         return time
 
     def _date(self, text: str, now: float) -> float:
+        # Reading 13/01/2024 but not 12/01/2024 would hide the fault for most of a month.
+        figures = YEAR_LAST.match(text)
         try:
-            moment = parse_date(text)
+            moment = None if figures and figures[2] != "." else parse_date(text)
         except AmbiguousDate:
             moment = None
-        # Reading 13/01 but not 12/01 would hide the fault for most of a month.
-        if moment is None or ("/" in text[:3] and not text[:4].isdigit()):
+        if moment is None:
             raise Unreadable(
                 "bad_time", f"expected Unix time or an ISO 8601 date, got {shown(text)}"
             )
+        if moment.year <= 1970:
+            raise Unreadable("bad_time", f"the time is {shown(text)}: the clock has not been set")
         earlier, later = instants(moment, self._zone)
         return later if now - earlier > later - now else earlier
 

@@ -44,7 +44,7 @@ class NumberColumns:
     def unit(self, column: int) -> str:
         """The unit that the column's heading gives, or else the cells that `read` has seen."""
         units = (spelling.unit for spelling in self._written.get(column, {}).values())
-        return self._sheet.unit(column) or next(filter(None, units), "")
+        return self._sheet.units[column] or next(filter(None, units), "")
 
     @cached_property
     def _plainly_points(self) -> bool:

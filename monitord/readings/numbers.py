@@ -14,6 +14,7 @@ _SYMBOL = re.compile(
     r"(?:[°%‰].*|[CFK]|dB[mA]?|rpm|pp[mb]|psi|lx|min|in|ft|mph"
     r"|[nμumchkKMGT]?(?:[VAWJNΩBLlmgsh]|m[23]|Wh|Ah|VA|var|Hz|Pa|bar|iB|bps|Nm))(?:/\w+)?"
 )
+_ACCOUNTING = re.compile(r"\(([0-9.,]+)\)|([0-9.,]+)-")
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019\u00ba", "--'°")
 _MAX_LENGTH = 100
 
@@ -49,6 +50,8 @@ def parse_number(text: str) -> Written | None:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.translate(_LOOKALIKES))
     text = text.strip()
+    if text.endswith((")", "-")) and (negative := _ACCOUNTING.fullmatch(text)):
+        text = "-" + (negative[1] or negative[2])
     if len(text) > _MAX_LENGTH or not (found := _WRITTEN.fullmatch(text)):
         return None
     sign, digits, exponent, gap, unit = found.groups("")

@@ -46,7 +46,7 @@ def find(document: Any, steps: Steps) -> Any:
     try:
         for step in steps:
             if type(node) is str:  # which an index would cut a letter from
-                return ABSENT
+                return _search(document, steps)
             node = node[step]
     except (LookupError, TypeError):
         return _search(document, steps)

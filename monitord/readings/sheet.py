@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -26,13 +27,15 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed; unpack it first",
 }
 _CODE_PAGES = tuple(
-    f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)
+    f"cp{number}" for number in (1252, 1251, 1250, *range(1253, 1259), 874, 932, 936, 949, 950)
 )
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 200
+_FIGURE = re.compile(r"(?<![\w^])\d(?!/[a-z])")  # not that of m3/h or 1/min
 _UNIT_SUFFIX = re.compile(r"(.+?)[(\[]([^()\[\]]*)[)\]]\s*")
 
 
+@lru_cache(maxsize=8192)
 def _plain(name: str) -> str:
     """A name without what people vary: letter case, spaces, hyphens and underscores."""
     folded = unicodedata.normalize("NFKC", name).casefold()
@@ -50,6 +53,8 @@ class Sheet:
     separator: str
     header: list[str]
     header_line: int
+    units: list[str]
+    """For each column, the "ms" of a heading such as "time (ms)", or of a row of units."""
     columns: list[Sequence[str]]
     lines: list[int]
     """The line of the file on which each row ends."""
@@ -78,10 +83,6 @@ class Sheet:
                 return found[0]
         return None
 
-    def unit(self, column: int) -> str:
-        """The "ms" of a heading such as "time (ms)"."""
-        return _split_unit(self.header[column])[1]
-
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
 
@@ -101,7 +102,7 @@ class Sheet:
                     f"the file is not UTF-8, and this name may be {examples}. Save it as UTF-8, or "
                     f'name its code page under [tables], such as encoding = "{self.code_pages[0]}"',
                 )
-        tidy = {cell: unicodedata.normalize("NFC", cell.strip()) for cell in set(cells)}
+        tidy = {cell: unicodedata.normalize("NFC", cell.strip().strip("\0")) for cell in set(cells)}
         return [tidy[cell] for cell in cells]
 
 
@@ -140,8 +141,12 @@ def load_sheet(path: Path, *, expected: Collection[str], encoding: str | None) -
         raise InputError(
             f"{path}, line {line + 1}: a quotation mark is unclosed or out of place ({error})"
         ) from None
+    units = [_split_unit(heading)[1] for heading in header]
+    if lines and not any(map(_FIGURE.search, cells[:width])):
+        units = [unit or cell.strip("()[] ") for unit, cell in zip(units, cells, strict=False)]
+        del cells[:width], lines[0]
     columns: list[Sequence[str]] = [cells[n::width] for n in range(width)]
-    return Sheet(path, separator, header, header_line, columns, lines, code_pages)
+    return Sheet(path, separator, header, header_line, units, columns, lines, code_pages)
 
 
 def _decode(

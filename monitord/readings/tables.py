@@ -2,6 +2,7 @@
 
 import logging
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -56,10 +57,13 @@ class Table:
     rejections: list[Rejected]
     missing: tuple[str, ...]
     """The parameters that have no column."""
+    doubts: tuple[str, ...]
+    """What was read as it stands, but may be a slip."""
 
     def notes(self) -> list[str]:
-        """A sentence for each thing that was left out."""
-        return [f"{name}: no column" for name in self.missing] + list(map(str, self.rejections))
+        """A sentence for each thing that was left out or is in doubt."""
+        missing = [f"{name}: no column" for name in self.missing]
+        return [*missing, *map(str, self.rejections), *self.doubts]
 
 
 def read_table(path: Path, sources: Sequence[Source], *, dialect: TableFormat) -> Table:
@@ -78,7 +82,7 @@ def read_table(path: Path, sources: Sequence[Source], *, dialect: TableFormat) -
     readings.sort(key=attrgetter("time"))
     present = {layout.source.name for layout in reader.layouts}
     missing = tuple(source.name for source in sources if source.name not in present)
-    return Table(readings, list(reader.rejections.values()), missing)
+    return Table(readings, list(reader.rejections.values()), missing, reader.lookalikes())
 
 
 def read_history(path: Path, source: Source, *, dialect: TableFormat) -> list[Run]:
@@ -94,8 +98,8 @@ def read_history(path: Path, source: Source, *, dialect: TableFormat) -> list[Ru
             f"{path}, line {repeated.line}: {repeated.count:,} times come again, as if the file "
             "held several units. Name each row's unit in a column 'asset'"
         )
-    for rejected in reader.rejections.values():
-        log.warning("%s: %s", path, rejected)
+    for note in (*reader.rejections.values(), *reader.lookalikes()):
+        log.warning("%s: %s", path, note)
     failed = reader.failures(layout)
     rows_of: dict[str, list[int]] = defaultdict(list)
     for row, asset in enumerate(found.assets):
@@ -179,11 +183,21 @@ class _TableReader:
             return set(assets) - said
         return failed
 
+    def lookalikes(self) -> tuple[str, ...]:
+        """Topics tell "pump" from "Pump", so these stay two assets, but not silently."""
+        for layout in {layout.assets: layout for layout in self.layouts}.values():
+            assets = self._assets(layout)
+            first: dict[str, str] = {}
+            for asset in dict.fromkeys(assets):
+                folded = unicodedata.normalize("NFKC", asset).casefold().rstrip(".")
+                if (other := first.setdefault(folded, asset)) != asset:
+                    line = self._sheet.lines[assets.index(asset)]
+                    return (f"line {line}: {shown(asset)} is another asset than {shown(other)}",)
+        return ()
+
     def nothing_read(self) -> InputError:
         causes = "; ".join(map(str, list(self.rejections.values())[:3]))
-        return InputError(
-            f"{self._sheet.path}: no readings. {causes or 'There is nothing under the header'}"
-        )
+        return InputError(f"{self._sheet.path}: no readings. {causes or 'No row has a value'}")
 
     def _values(self, layout: Layout, position: int) -> Floats:
         source, column = layout.source, layout.values[position]

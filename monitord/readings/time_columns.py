@@ -13,7 +13,14 @@ from monitord.forecast.contract import Floats
 from monitord.readings.number_columns import NumberColumns
 from monitord.readings.reading import shown
 from monitord.readings.sheet import Sheet
-from monitord.readings.times import PER_SECOND, AmbiguousDate, epoch_seconds, instants, parse_date
+from monitord.readings.times import (
+    PER_SECOND,
+    YEAR_LAST,
+    AmbiguousDate,
+    epoch_seconds,
+    instants,
+    parse_date,
+)
 
 _SECONDS_IN = {
     **dict.fromkeys(("sec", "second", "seconds"), 1),
@@ -22,11 +29,10 @@ _SECONDS_IN = {
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)(\d{4}|\d{6})?")
-_DAY_AND_MONTH = re.compile(r"(?:[^\W\d]+,? )?(\d\d?)[-/ ](\d\d?)[-/ ]\d\d")
 _ROUNDED = re.compile(r"\d(?:[.,]\d{1,5})?E\+(?:09|1\d)")
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
 _SPREADSHEET_DAYS = (32874, 54789)  # 1990 to 2050
-_YEAR_10000 = 253402300800
+_YEAR_1900, _YEAR_5000 = -2208988800, 95617584000
 
 
 def wall_times(
@@ -49,7 +55,7 @@ def wall_times(
         times = _counts(sheet, column, rows, numbers)
     dated = np.flatnonzero(np.isnan(times)).tolist()
     moments = _dates(sheet, [cells[n] for n in dated], [rows[n] for n in dated], day_first)
-    zone = UTC if sheet.unit(column).upper() in ("UTC", "GMT") else zone
+    zone = UTC if sheet.units[column].upper() in ("UTC", "GMT") else zone
     twice: dict[tuple[str, int], list[tuple[int, float]]] = defaultdict(list)
     for position, moment in zip(dated, moments, strict=True):
         if moment is not None:
@@ -60,7 +66,7 @@ def wall_times(
     newest_first = bool(twice) and np.nansum(np.sign(np.diff(times))) < 0
     for hour in twice.values():
         _unfold(sheet, rows, times, hour[::-1] if newest_first else hour)
-    times[np.abs(times) >= _YEAR_10000] = math.nan
+    times[(times < _YEAR_1900) | (times >= _YEAR_5000)] = math.nan
     return times
 
 
@@ -127,9 +133,12 @@ def _dates(
 
 def _evident_order(sheet: Sheet, cells: list[str], rows: list[int]) -> bool | None:
     examples: dict[bool, str] = {}
+    short_years: dict[tuple[str, str], int] = {}
     for cell, row in zip(cells, rows, strict=True):
-        if found := _DAY_AND_MONTH.match(cell):
-            first, second = int(found[1]), int(found[2])
+        if found := YEAR_LAST.match(cell):
+            first, second = int(found[1]), int(found[3])
+            if len(found[4]) == 2:
+                short_years.setdefault((found[1], found[4]), row)
             if (first > 12) != (second > 12):
                 examples.setdefault(first > 12, cell)
             if len(examples) == 2:
@@ -138,6 +147,12 @@ def _evident_order(sheet: Sheet, cells: list[str], rows: list[int]) -> bool | No
                     f"{shown(examples[True])} has the day first, but {shown(examples[False])} "
                     "has the month first. Write all dates one way",
                 )
+    if len({first for first, _ in short_years}) < len({last for _, last in short_years}):
+        raise sheet.error(
+            min(short_years.values()),
+            "these dates may start or end with the year. Write the year with four digits, or, "
+            "if it comes last, set day_first = true or false under [tables]",
+        )
     return next(iter(examples), None)
 
 

@@ -22,6 +22,9 @@ _CLOCK = re.compile(
 )
 _MAX_LENGTH = 80
 
+YEAR_LAST = re.compile(r"(?:[^\W\d]+,? )?(\d\d?)([-/. ]) ?(\d\d?)[-/. ]+(\d+)")
+"""A date in figures alone that ends in its year, and so may start with the day or the month."""
+
 
 class AmbiguousDate(Exception):
     """01/02/2024, with nothing to say whether the day or the month comes first."""

@@ -17,7 +17,7 @@ _SWITCHES = {"on": 1.0, "off": 0.0, "true": 1.0, "false": 0.0}
 _NO_VALUE = frozenset(
     ("", "unavailable", "unknown", "null", "none", "nil", "undefined", "na", "n/a", "#n/a", "-")
 )
-_NOT_FINITE = frozenset(("nan", "inf", "infinity", "ovf"))
+_OVERFLOW = "ovf"  # as Arduino prints it
 
 
 class ValueRules:
@@ -37,7 +37,7 @@ class ValueRules:
         if number in self._sentinels:
             raise Unreadable("sentinel", f"{shown(found)} is one of the sentinels")
         if isinstance(number, float) and not math.isfinite(number):
-            raise Unreadable("not_finite", f"{shown(found)} is not a finite number")
+            raise Unreadable("not_finite", "the value is NaN or infinite")
         raise Unreadable(
             "implausible",
             f"{shown(found)} is outside the plausible range, {self._low:g} to {self._high:g}",
@@ -55,9 +55,14 @@ class ValueRules:
         if word in self._words:
             return self._words[word]
         if word in _NO_VALUE:
-            raise Unreadable("unavailable", f"{shown(found)} stands for no value")
-        if word.lstrip("+-") in _NOT_FINITE:
-            return math.nan
+            raise Unreadable("unavailable", f"the value is {shown(found) if word else 'empty'}")
+        if "_" not in word:  # which Python alone allows in a number
+            try:
+                return float(word)
+            except ValueError:
+                pass
+        if word == _OVERFLOW:
+            return math.inf
         written = parse_number(str(found))
         if written is None:
             raise Unreadable(
