@@ -13,10 +13,13 @@ from rich.text import Text
 from monitord.cli.options import config_option, readings_argument
 from monitord.cli.tables import load_readings
 from monitord.config import Config
-from monitord.engine.findings import number, percent
+from monitord.engine.findings import number
 from monitord.engine.offline import records_of
 from monitord.engine.records import Record
-from monitord.pages.words import life_in_brief, moment
+from monitord.pages.words import chance, life_in_brief, moment
+from monitord.service.sources import watch_of
+
+_JSON = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
 
 
 @click.command()
@@ -37,8 +40,8 @@ def forecast(config: Config, readings: Path, as_json: bool, every: int | None) -
       monitord forecast --config config.toml readings.csv
       monitord forecast --config config.toml readings.csv --json --every 24
     """
-    watches, rows = load_readings(config, readings)
-    records = records_of(watches, rows, every)
+    parameters, rows = load_readings(config, readings)
+    records = records_of([watch_of(config, parameter) for parameter in parameters], rows, every)
     if as_json:
         for record in records:
             sys.stdout.buffer.write(orjson.dumps(record.as_json(), option=_JSON))
@@ -47,9 +50,6 @@ def forecast(config: Config, readings: Path, as_json: bool, every: int | None) -
         (console if console.is_terminal else Console(width=200)).print(
             _table(config, list(records))
         )
-
-
-_JSON = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
 
 
 def _table(config: Config, records: Sequence[Record]) -> Table:
@@ -70,7 +70,7 @@ def _table(config: Config, records: Sequence[Record]) -> Table:
             "" if record.value is None else number(record.value),
             state,
             record.alert.word,
-            "\n".join(f"{span.text}: {percent(entry.probability)}" for span, entry in chances),
+            "\n".join(f"{span.text}: {chance(entry)}" for span, entry in chances),
             life_in_brief(record, parameter),
         )
         table.add_row(*map(Text, cells))

@@ -25,3 +25,9 @@ config_option = click.option(
 readings_argument = click.argument(
     "readings", metavar="READINGS.csv", type=click.Path(path_type=Path, readable=False)
 )
+html_option = click.option(
+    "--html",
+    metavar="FILE",
+    type=click.Path(path_type=Path, dir_okay=False, readable=False),
+    help="Also write a self-contained HTML report.",
+)

@@ -5,14 +5,13 @@ from pathlib import Path
 import click
 
 from monitord.config import Config
-from monitord.engine.watch import Watch
+from monitord.config.parameter import Parameter
 from monitord.errors import ConfigError
 from monitord.readings.reading import Reading
 from monitord.readings.tables import read_table
-from monitord.service.sources import watch_of
 
 
-def load_readings(config: Config, path: Path) -> tuple[list[Watch], list[Reading]]:
+def load_readings(config: Config, path: Path) -> tuple[list[Parameter], list[Reading]]:
     """The file's readings, and the parameters that they are for. Says what was left out."""
     if not config.parameter:
         raise ConfigError("the configuration has no [[parameter]] to forecast")
@@ -20,4 +19,4 @@ def load_readings(config: Config, path: Path) -> tuple[list[Watch], list[Reading
     for note in table.notes():
         click.echo(f"monitord: {path}: {note}", err=True)
     present = [parameter for parameter in config.parameter if parameter.name not in table.missing]
-    return [watch_of(config, parameter) for parameter in present], table.readings
+    return present, table.readings

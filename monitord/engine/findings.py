@@ -10,7 +10,7 @@ from monitord.config.systems import System
 from monitord.engine.alarm import Finding, Rung
 from monitord.engine.alerts import Cause
 from monitord.engine.records import Record, plain
-from monitord.engine.systems import SystemRecord
+from monitord.engine.system_records import SystemRecord
 
 _ESTIMATES = {
     "mean": "mean residual life",
@@ -141,14 +141,14 @@ def _system_chances(record: SystemRecord) -> list[tuple[float, float]]:
     ]
 
 
-def system_finding(record: SystemRecord, system: System, silent_part: bool) -> Finding:
+def system_finding(record: SystemRecord, system: System) -> Finding:
     """An unknown part never clears an alert. It raises a warning if it has fallen silent, or if
     it is the cover for a known part in trouble; merely learning, as at first start, it does not.
     """
     certain = min(probability for _, probability in _system_chances(record))
     worst = min(f.low if f.probability is None else f.probability for f in record.failsafe)
     raises = _rung(certain, system)
-    if silent_part or worst > 0:
+    if worst > 0 or any(part.state == "stale" for part in record.ranking):
         raises = max(raises, min(_rung(worst, system), Rung.WARNING))
     return Finding(raises, max(raises, _rung(worst, system, system.hysteresis)))
 

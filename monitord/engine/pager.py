@@ -10,7 +10,7 @@ from monitord.engine.alerts import Alert, Subject
 from monitord.engine.findings import Account
 from monitord.engine.records import Level, Record
 from monitord.engine.series import Series
-from monitord.engine.systems import SystemRecord
+from monitord.engine.system_records import SystemRecord
 
 
 class Pager:
@@ -43,15 +43,15 @@ class Pager:
             self._issue(series.key, series.alarm, account, series.watch.parameter, now)
 
     def review_system(
-        self, system: System, record: SystemRecord, silent_part: bool, interval: float, now: float
+        self, system: System, record: SystemRecord, interval: float, now: float
     ) -> Level:
         subject = (system.name,)
         if system.name not in self._systems:
             self._systems[system.name] = self.alarm_of(subject)
         alarm = self._systems[system.name]
-        raises, sustains = findings.system_finding(record, system, silent_part)
+        finding = findings.system_finding(record, system)
         clear_after = 3 * interval if system.clear_after is None else system.clear_after
-        if alarm.review(Finding(raises, sustains), now, system.hold, clear_after):
+        if alarm.review(finding, now, system.hold, clear_after):
             account = findings.system_account(record, system, alarm.rung)
             self._issue(subject, alarm, account, system, now)
         return alarm.level

@@ -1,9 +1,11 @@
 """Times and residual life in plain words."""
 
+import math
 from datetime import UTC, datetime
 
 from monitord.config.parameter import Parameter
 from monitord.engine.records import Record, plain
+from monitord.forecast.contract import Failsafe
 
 
 def utc(time: float) -> str:
@@ -28,3 +30,36 @@ def life_in_brief(record: Record, parameter: Parameter) -> str:
     if life.p05 is None or life.p95 is None:
         return f"about {words(life.p50)}"
     return f"about {words(life.p50)} ({words(life.p05)} to {words(life.p95)})"
+
+
+def percent(probability: float | None) -> str:
+    """To a tenth of a percent, or finer near the ends, which are never rounded to certainty."""
+    if probability is None:
+        return "unknown"
+    if probability in (0, 1):
+        return f"{probability:.0%}".replace("%", "\N{NO-BREAK SPACE}%")
+    nearest = min(probability, 1 - probability)
+    places = 1 if nearest >= 1e-3 else min(6, math.ceil(-math.log10(nearest)) - 1)
+    shown = min(max(probability * 100, 10.0**-places), 100 - 10.0**-places)
+    return f"{shown:.{places}f}\N{NO-BREAK SPACE}%"
+
+
+def chance(entry: Failsafe) -> str:
+    """That no simulated path failed does not make it certain, and the interval says how far."""
+    if entry.probability > 0.9995 and entry.low < 1:
+        return f"over {percent(min(math.floor(entry.low * 1000) / 1000, 0.999))}"
+    return percent(entry.probability)
+
+
+def life_in_full(record: Record, parameter: Parameter) -> str:
+    life, words = record.residual_life, parameter.in_words
+    if record.state == "breached":
+        return "None: the limit has been reached."
+    if life is None or life.p05 is None:
+        return "No failure is in sight, so no residual life can be told."
+    if life.p50 is None:
+        return f"It should last at least {words(life.p05)}, 19 times in 20. More cannot be told."
+    middle = f"It is as likely as not to last another {words(life.p50)}."
+    if life.p95 is None:
+        return f"{middle} It lasts at least {words(life.p05)}, 19 times in 20."
+    return f"{middle} Nine times in ten it fails in {words(life.p05)} to {words(life.p95)}."

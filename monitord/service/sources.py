@@ -6,7 +6,7 @@ from monitord.config import Config
 from monitord.config.parameter import Parameter
 from monitord.config.systems import system_horizons
 from monitord.engine.watch import Watch, task_of
-from monitord.forecast.contract import Run
+from monitord.forecast.contract import Run, Task
 from monitord.readings.messages import MessageReader
 from monitord.readings.tables import read_history
 
@@ -27,8 +27,12 @@ def history_of(config: Config, parameter: Parameter) -> list[Run]:
     return read_history(parameter.history, parameter, dialect=config.tables)
 
 
+def task_in(config: Config, parameter: Parameter) -> Task:
+    reach = system_horizons(config.parameter, config.system).get(parameter.name, 0.0)
+    return task_of(parameter, config.forecast.paths, reach)
+
+
 def watch_of(config: Config, parameter: Parameter, finished: Sequence[Run] = ()) -> Watch:
     """Learn from the parameter's history file, and from the runs that have `finished` since."""
-    reach = system_horizons(config.parameter, config.system).get(parameter.name, 0.0)
-    task = task_of(parameter, config.forecast.paths, reach)
-    return Watch.learn(parameter, task, [*history_of(config, parameter), *finished])
+    history = [*history_of(config, parameter), *finished]
+    return Watch.learn(parameter, task_in(config, parameter), history)

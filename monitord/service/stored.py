@@ -21,7 +21,8 @@ def stored_records(config: Config, now: float) -> dict[Key, Record]:
         for parameter in config.parameter:
             if assets := {asset for asset, name in wanted if name == parameter.name}:
                 watch = watch_of(config, parameter, store.runs(parameter))
-                for series in store.series.load(watch, assets):
+                for tie in store.series.load(watch, assets):
+                    series = store.series.attach(tie)
                     engine.install(series, now)
                     engine.estimate(series, now)
         engine.sweep(now)

@@ -35,7 +35,7 @@ def shape_of(parameter: Parameter) -> str:
 
 
 @dataclass(slots=True, eq=False)
-class _Tie:
+class Tie:
     series: Series
     log: Log
     unsaved: int = 0
@@ -47,23 +47,23 @@ class SeriesArchive(Archive):
     def __init__(self, database: sqlite3.Connection) -> None:
         self.logs = ReadingLogs(database)
         self._checkpointed = dict(database.execute("SELECT series, ordinal FROM checkpoints"))
-        self._ties: dict[Key, _Tie] = {}
-        self._urgent: dict[_Tie, None] = {}
-        self._due: dict[_Tie, None] = {}
-        self._saved: list[_Tie] = []
+        self._ties: dict[Key, Tie] = {}
+        self._urgent: dict[Tie, None] = {}
+        self._due: dict[Tie, None] = {}
+        self._saved: list[Tie] = []
 
     @property
     def dirty(self) -> bool:
         return bool(self.logs.dirty or self._urgent or self._due)
 
-    def load(self, watch: Watch, assets: Container[str] | None = None) -> Iterator[Series]:
-        """The parameter's stored series. They are tied to their logs as they are yielded."""
+    def load(self, watch: Watch, assets: Container[str] | None = None) -> Iterator[Tie]:
+        """The parameter's stored series. Nothing changes until one is passed to `attach`."""
         wanted = watch.parameter.name, shape_of(watch.parameter)
         for log in list(self.logs.logs.values()):
             if (log.parameter, log.shape) == wanted and (assets is None or log.asset in assets):
                 yield self._restore(log, watch)
 
-    def _restore(self, log: Log, watch: Watch) -> Series:
+    def _restore(self, log: Log, watch: Watch) -> Tie:
         query = "SELECT ordinal, data FROM checkpoints WHERE series = ?"
         ordinal, blob = self.logs.database.execute(query, (log.id,)).fetchone() or (0, None)
         series = Series(log.asset, watch) if blob is None else load_series(blob, log.asset, watch)
@@ -75,15 +75,18 @@ class SeriesArchive(Archive):
                 logger.exception("%r: its model failed, so it is relearned", series.key)
                 series.forecaster = None
         fits = series.forecaster.fits if series.forecaster else None
-        self._ties[series.key] = _Tie(series, log, log.total - ordinal, fits, log.arrived)
-        return series
+        return Tie(series, log, log.total - ordinal, fits, log.arrived)
 
-    def _tie(self, series: Series) -> _Tie:
+    def attach(self, tie: Tie) -> Series:
+        self._ties[tie.series.key] = tie
+        return tie.series
+
+    def _tie(self, series: Series) -> Tie:
         if (tie := self._ties.get(series.key)) is None:
             shape = shape_of(series.watch.parameter)
             log = self.logs.create(*series.key, shape, series.watch.task.inputs)
             fits = series.forecaster.fits if series.forecaster else None
-            tie = self._ties[series.key] = _Tie(series, log, 0, fits, series.arrived)
+            tie = self._ties[series.key] = Tie(series, log, 0, fits, series.arrived)
         return tie
 
     def append(self, series: Series, time: float, value: Value) -> None:

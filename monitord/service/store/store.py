@@ -3,7 +3,7 @@
 import json
 import secrets
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -85,6 +85,12 @@ class Store:
     def remember(self, key: str, value: object) -> None:
         if self._meta.get(key) != value:
             self._meta[key] = self._new_meta[key] = value
+
+    def keep_only(self, prefix: str, names: Container[str]) -> None:
+        """Forget what is remembered under the prefix for any other name."""
+        for key in self._meta:
+            if key.startswith(prefix) and key.removeprefix(prefix) not in names:
+                self.remember(key, None)
 
     def add_run(self, parameter: Parameter, run: Run) -> None:
         facts = {"asset": run.asset, "failed": run.failed}

@@ -1,0 +1,42 @@
+"""The rival: a least-squares line through the recent past, as PromQL's `predict_linear` draws."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.backtest.trace import Trace
+from monitord.engine.alarm import Alarm, Finding, Rung
+from monitord.engine.watch import Watch
+from monitord.forecast.contract import Floats, Task
+
+
+def straight_line(trace: Trace, task: Task, horizon: float) -> tuple[Floats, Floats]:
+    """From the last two horizons: whether it is beyond a limit one horizon on, and when it gets
+    there. With no known limit, the line follows the health index down to 0."""
+    times, values = (
+        (trace.times, trace.healths) if task.inputs else (trace.run.times, trace.run.values)
+    )
+    lower, upper = (0.0, np.inf) if task.inputs else (task.lower, task.upper)
+    ends = np.searchsorted(times, trace.times, side="right")
+    starts = np.minimum(np.searchsorted(times, trace.times - 2 * horizon), ends - 2).clip(0)
+    levels, slopes = np.zeros((2, len(ends)))
+    with np.errstate(all="ignore"):
+        for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
+            ago, seen = times[start:end] - times[end - 1], values[start:end]
+            centred = ago - ago.mean()
+            slopes[row] = centred @ seen / (centred @ centred or 1.0)
+            levels[row] = seen.mean() - slopes[row] * ago.mean()
+        ahead = levels + slopes * horizon
+        lives = (np.where(slopes > 0, upper, lower) - levels) / slopes
+    lives = np.where(np.isfinite(lives), lives.clip(0) + task.reserve, np.inf)
+    return ((ahead <= lower) | (ahead >= upper)).astype(float), lives
+
+
+def rungs_of(trace: Trace, asks: Floats, watch: Watch) -> tuple[Floats, NDArray[np.int_]]:
+    """A rival's wish for a rung at each forecast, put through the same alarm as monitord's."""
+    times = np.r_[trace.times, trace.failures]
+    wishes = np.r_[asks, np.full(len(trace.failures), Rung.LIMIT)]
+    order, alarm, rungs = np.argsort(times), Alarm(), [int(Rung.CLEAR)]
+    for time, wish in zip(times[order].tolist(), map(Rung, wishes[order].astype(int)), strict=True):
+        alarm.review(Finding(wish, wish), time, watch.parameter.hold, watch.clear_after)
+        rungs.append(alarm.rung)
+    return np.r_[-np.inf, times[order]], np.array(rungs)

@@ -1,0 +1,100 @@
+"""What the engine said along one recorded run, beside what then happened."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitord.engine.alarm import Rung
+from monitord.engine.engine import Engine
+from monitord.engine.offline import feed, raise_faults
+from monitord.engine.records import Record
+from monitord.engine.watch import Watch
+from monitord.forecast.contract import Fan, Floats, Run
+from monitord.readings.reading import Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Trace:
+    run: Run
+    end: float
+    """When observation stopped: at the last reading, or at a wearing unit's failure."""
+    failures: Floats
+    """The times of all readings at which it counted as failed."""
+    times: Floats
+    """When forecasts were made. The next three have a row for each."""
+    risks: Floats
+    lives: Floats
+    """The 5th, 50th and 95th percentiles of residual life; infinite where not told."""
+    healths: Floats
+    methods: list[str]
+    rungs: tuple[Floats, NDArray[np.int_]]
+    """The times at which the alarm moved, and where to."""
+    fans: list[tuple[float, Fan]]
+
+    def residual_lives(self) -> Floats:
+        """The true one at each forecast; infinite if no failure was seen after it."""
+        following = np.searchsorted(self.failures, self.times, side="right")
+        return np.r_[self.failures, np.inf][following] - self.times
+
+
+@dataclass(slots=True)
+class _Notes:
+    failures: list[float] = field(default_factory=list)
+    rows: list[list[float]] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)
+    moves: list[tuple[float, int]] = field(default_factory=lambda: [(-math.inf, Rung.CLEAR)])
+    fans: list[tuple[float, Fan]] = field(default_factory=list)
+
+    def add(self, record: Record) -> None:
+        life = record.residual_life
+        told = (life.p05, life.p50, life.p95) if life else (None, None, None)
+        health = math.nan if record.value is None else record.value
+        lives = [math.inf if amount is None else amount for amount in told]
+        self.rows.append(
+            [record.time, health, *lives, *(1 - f.probability for f in record.failsafe)]
+        )
+        self.methods.append(record.method or "")
+
+
+def trace_of(
+    watch: Watch, run: Run, every: int | None, fan_every: int, advance: Callable[[int], None]
+) -> Trace:
+    """Forecasts at every `every`-th reading, or by default at most once a step."""
+    engine, notes, name = Engine([watch]), _Notes(), watch.parameter.name
+    values = map(tuple, run.values.tolist()) if watch.task.inputs else run.values.tolist()
+    asked, time, count = -math.inf, math.nan, 0
+    for count, (time, value) in enumerate(zip(run.times.tolist(), values, strict=True), 1):
+        series = feed(engine, Reading(run.asset, name, time, value))
+        failed = series.breached or (run.failed and count == len(run.times))
+        if failed:
+            notes.failures.append(time)
+        elif count % every == 0 if every else time - asked >= 0.9 * watch.task.step:
+            asked, record = time, engine.estimate(series, time)
+            if record.state == "forecasting":
+                notes.add(record)
+                if len(notes.rows) % fan_every == 0 and (fan := engine.fan(series.key)):
+                    notes.fans.append((time, fan))
+        raise_faults(engine)
+        if series.alarm.rung != notes.moves[-1][1]:
+            notes.moves.append((time, series.alarm.rung))
+        advance(1)
+        if failed and watch.parameter.kind == "wearing":
+            break
+    advance(len(run.times) - count)
+    table = np.array(notes.rows).reshape(-1, 5 + len(watch.task.horizons))
+    moved, rungs = zip(*notes.moves, strict=True)
+    return Trace(
+        run,
+        time,
+        np.array(notes.failures),
+        times=table[:, 0],
+        risks=table[:, 5:],
+        lives=table[:, 2:5],
+        healths=table[:, 1],
+        methods=notes.methods,
+        rungs=(np.array(moved), np.array(rungs)),
+        fans=notes.fans,
+    )

@@ -1,0 +1,109 @@
+"""`monitord backtest`: how good the forecasts and alerts would have been."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import click
+import orjson
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from monitord.backtest.folds import folds
+from monitord.backtest.scores import Result, judge
+from monitord.backtest.trace import Trace, trace_of
+from monitord.cli.options import config_option, html_option, readings_argument
+from monitord.cli.tables import load_readings
+from monitord.config import Config
+from monitord.config.parameter import Parameter
+from monitord.engine.watch import Watch
+from monitord.forecast.contract import Run
+from monitord.pages import backtest as pages
+from monitord.pages.render import write_report
+from monitord.readings.tables import read_history
+from monitord.service.sources import history_of, task_in
+
+_FANS = 1000  # about as many as it takes to tell coverage to a hundredth
+
+
+@click.command()
+@config_option
+@readings_argument
+@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+@html_option
+@click.option(
+    "--every",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Forecast at every Nth reading, instead of once a step.",
+)
+def backtest(
+    config: Config, readings: Path, as_json: bool, html: Path | None, every: int | None
+) -> None:
+    """Judge the forecasts and alerts that a file of readings would have given.
+
+    Each figure stands beside those of a straight line and of the base rate. Runs that are also
+    in the history are left out of it while they are judged.
+
+    \b
+    Examples:
+      monitord backtest --config config.toml readings.csv
+      monitord backtest --config config.toml readings.csv --html report.html
+    """
+    parameters, _ = load_readings(config, readings)
+    errors = Console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        judged = [
+            (
+                one,
+                *_judged(
+                    config, one, read_history(readings, one, dialect=config.tables), every, progress
+                ),
+            )
+            for one in parameters
+        ]
+    if as_json:
+        document = {"parameters": [result for _, result, _ in judged]}
+        click.echo(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY))
+    else:
+        _print([(parameter, result) for parameter, result, _ in judged])
+    if html is not None:
+        write_report(
+            html,
+            "backtest.html",
+            file=readings.name,
+            notes=pages.NOTES,
+            columns=pages.COLUMNS,
+            summary=pages.summary,
+            sections=[(r, pages.rows(r, p), pages.charts(r, p, traces)) for p, r, traces in judged],
+        )
+
+
+def _judged(
+    config: Config, parameter: Parameter, runs: Sequence[Run], every: int | None, progress: Progress
+) -> tuple[Result, list[Trace]]:
+    total = sum(len(run.times) for run in runs)
+    advance = partial(progress.advance, progress.add_task(escape(parameter.name), total=total))
+    steps = sum(
+        min(len(run.times), (run.times[-1] - run.times[0]) / parameter.step) for run in runs
+    )
+    fan_every = int((total / every if every else steps) / _FANS) | 1  # odd, to cross daily cycles
+    history, traces = history_of(config, parameter), []
+    for judged, past in folds(runs, history, wearing=parameter.kind == "wearing"):
+        watch = Watch.learn(parameter, task_in(config, parameter), past)
+        traces += [trace_of(watch, run, every, fan_every, advance) for run in judged]
+    return judge(watch, traces), traces
+
+
+def _print(results: Sequence[tuple[Parameter, Result]]) -> None:
+    console = Console(highlight=False, markup=False)
+    for parameter, result in results:
+        console.print(Text(parameter.name, "bold"), pages.summary(result), sep=": ")
+        table = Table("", *pages.COLUMNS, box=None, pad_edge=False)
+        for row in pages.rows(result, parameter):
+            table.add_row(*row)
+        console.print(table if table.rows else "", "")
+    console.print(*pages.NOTES, sep="\n", style="dim")

@@ -1,0 +1,253 @@
+"""Puts the parts together, and sees to signals, reloading and shutting down."""
+
+import asyncio
+import gc
+import logging
+import signal
+import sys
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from functools import partial
+from typing import Any
+
+import aiohttp
+
+from monitord import __version__
+from monitord.config import Config
+from monitord.engine.systems import Systems
+from monitord.engine.watch import Watch
+from monitord.errors import ConfigError, MonitordError
+from monitord.readings.messages import require_live
+from monitord.service import systemd
+from monitord.service.broker import client_options
+from monitord.service.core import Core
+from monitord.service.logs import configure_logging
+from monitord.service.mqtt.link import Link, Plan
+from monitord.service.notify.courier import Courier, Notifier
+from monitord.service.notify.receivers import Sender, notifiers_of
+from monitord.service.snapshot import Status
+from monitord.service.sources import watch_of
+from monitord.service.store import Store
+from monitord.service.web.server import Access, WebServer
+from monitord.service.worker import Worker
+
+log = logging.getLogger(__name__)
+
+_LAST_DELIVERIES = 2.0
+
+
+def _vetted(config: Config) -> Systems:
+    """Try out what validation alone cannot tell."""
+    if not config.parameter:
+        raise ConfigError("there is no [[parameter]] to watch; for elements alone, use `assess`")
+    require_live(config.parameter)
+    client_options(config.mqtt)
+    return Systems(config.parameter, config.element, config.system)
+
+
+def _open(config: Config) -> Core:
+    systems = _vetted(config)
+    store = Store.open(config.state_dir)
+    try:
+        watches = [watch_of(config, one, store.runs(one)) for one in config.parameter]
+        return Core(config, store, watches, systems)
+    except BaseException:
+        store.close()
+        raise
+
+
+async def serve(config: Config, load: Callable[[], Config]) -> None:
+    """Run until SIGTERM or SIGINT. SIGHUP calls `load` for a new configuration."""
+    loop, stop, reload = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
+    loop.add_signal_handler(signal.SIGTERM, stop.set)
+    loop.add_signal_handler(signal.SIGINT, stop.set)
+    loop.add_signal_handler(signal.SIGHUP, reload.set)
+    sys.setswitchinterval(0.002)  # so that the event loop waits less for a busy engine thread
+    # A full collection stops every thread, and there is next to no cyclic garbage.
+    gc.set_threshold(20_000, 20, 100)
+    access = Access.of(config.http)
+    worker = Worker(await asyncio.to_thread(_open, config))
+    try:
+        async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
+            await _Daemon(worker, session, access, load).run(stop, reload)
+    finally:
+        await worker.close()
+    log.info("stopped")
+
+
+class _Daemon:
+    def __init__(
+        self,
+        worker: Worker,
+        session: aiohttp.ClientSession,
+        access: Access,
+        load: Callable[[], Config],
+    ) -> None:
+        self._worker, self._core, self._session, self._load = worker, worker.core, session, load
+        self._web = WebServer(access, worker, self._status)
+        held = set(self._core.store.recall("subscriptions") or ())
+        remember = partial(worker.call, self._core.remember, "subscriptions")
+        self._link = Link(self._plan(), worker.inbox, held, remember)
+        self._couriers: dict[str, tuple[Courier, asyncio.Task[None]]] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._crashed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._watchdog = systemd.Watchdog()
+        self._reload_trouble: str | None = None
+        self._learning = asyncio.Lock()
+        self._history_grew = asyncio.Event()
+
+    def _plan(self) -> Plan:
+        config = self._core.config
+        client_id = config.mqtt.client_id or f"monitord-{self._core.store.instance}"
+        filters = self._core.intake.reader.filters
+        return Plan(config.mqtt, client_id, filters, config.limits.payload_bytes)
+
+    def _status(self) -> Status:
+        return Status(
+            self._core.snapshot,
+            self._link.plan.telemetry,
+            self._link.subscribed,
+            self._link.trouble,
+            tuple(courier.status() for courier, _ in self._couriers.values()),
+            self._reload_trouble,
+            self._worker.healthy,
+        )
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
+        """A part that fails ends the daemon, for its supervisor to restart. Limping is worse."""
+
+        def ended(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled() and (error := task.exception()) and not self._crashed.done():
+                self._crashed.set_exception(error)
+
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(ended)
+        return task
+
+    async def run(self, stop: asyncio.Event, reload: asyncio.Event) -> None:
+        config = self._core.config
+        await self._web.start(config.http)
+        try:
+            await self._engage(self._notifiers(config))
+            log.info(
+                "monitord %s with %d stored series; status page at %s/",
+                __version__,
+                len(self._core.engine.series),
+                self._web.address(config.http),
+            )
+            working = self._spawn(self._worker.run(self._after_turn))
+            self._spawn(self._link.run())
+            self._spawn(self._reloads(reload))
+            self._spawn(self._relearning())
+            # Not held back for the broker: systemd would kill a daemon that rightly waits for it.
+            systemd.notify("READY=1")
+            stopping = asyncio.ensure_future(stop.wait())
+            awaited: list[asyncio.Future[Any]] = [stopping, self._crashed]
+            await asyncio.wait(awaited, return_when=asyncio.FIRST_COMPLETED)
+            stopping.cancel()
+            systemd.notify("STOPPING=1")
+            self._worker.stop()
+            await working
+            if self._crashed.done():
+                self._crashed.result()
+            await self._last_deliveries()
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+            await self._web.stop()
+
+    async def _last_deliveries(self) -> None:
+        """Cutting a delivery short would repeat it after the restart."""
+        deadline = time.monotonic() + _LAST_DELIVERIES
+        while time.monotonic() < deadline and any(
+            courier.backlog and courier.notifier.available() and not courier.status().trouble
+            for courier, _ in self._couriers.values()
+        ):
+            await asyncio.sleep(0.02)
+
+    def _after_turn(self) -> None:
+        self._watchdog.feed()
+        for courier, _ in self._couriers.values():
+            if courier.backlog:
+                courier.wake()
+        if self._core.relearn:
+            self._history_grew.set()
+
+    def _notifiers(self, config: Config) -> list[Notifier]:
+        sender = Sender(self._core.store.instance, self._web.address(config.http))
+        return notifiers_of(config, self._link, self._session, sender)
+
+    async def _engage(self, notifiers: Sequence[Notifier]) -> None:
+        named = {notifier.name: notifier for notifier in notifiers}
+        for name in self._couriers.keys() - named.keys():
+            self._couriers.pop(name)[1].cancel()
+        await self._worker.call(self._core.store.keep_only, "delivered ", set(named))
+        for name, notifier in named.items():
+            if name in self._couriers:
+                self._couriers[name][0].notifier = notifier
+            else:
+                courier = Courier(notifier, self._worker)
+                await courier.start()
+                self._couriers[name] = courier, self._spawn(courier.run())
+
+    async def _learn(self, config: Config, names: set[str]) -> list[Watch]:
+        """In a thread of its own, since a large history takes seconds."""
+        watches = []
+        for parameter in config.parameter:
+            if parameter.name in names:
+                runs = await self._worker.call(self._core.store.runs, parameter)
+                watches.append(await asyncio.to_thread(watch_of, config, parameter, runs))
+        return watches
+
+    async def _relearning(self) -> None:
+        while await self._history_grew.wait():
+            self._history_grew.clear()
+            async with self._learning:
+                for name in await self._worker.call(self._core.take_relearn):
+                    try:
+                        for watch in await self._learn(self._core.config, {name}):
+                            await self._worker.call(self._core.follow, watch)
+                            log.info("%s: a finished run has joined the history", name)
+                    except Exception as error:
+                        _log_failure(f"{name} goes on with its old history", error)
+
+    async def _reloads(self, asked: asyncio.Event) -> None:
+        while await asked.wait():
+            asked.clear()
+            systemd.notify("RELOADING=1")
+            try:
+                async with self._learning:
+                    await self._reload()
+                self._reload_trouble = None
+                log.info("the configuration was reloaded")
+            except Exception as error:
+                known = isinstance(error, MonitordError)
+                self._reload_trouble = str(error) if known else "see the log"
+                _log_failure("the reload failed, and the old configuration stays in force", error)
+            systemd.notify("READY=1")
+
+    async def _reload(self) -> None:
+        """Does all that can fail before it swaps anything."""
+        config, old = await asyncio.to_thread(self._load), self._core.config
+        for key, changed in {
+            "state_dir": config.state_dir != old.state_dir,
+            "http.listen": config.http.listen != old.http.listen,
+            "switching http TLS on or off": bool(config.http.cert_file) != bool(old.http.cert_file),
+        }.items():
+            if changed:
+                raise ConfigError(f"{key} takes a restart")
+        systems = await asyncio.to_thread(_vetted, config)
+        access, notifiers = Access.of(config.http), self._notifiers(config)
+        watches = await self._learn(config, {parameter.name for parameter in config.parameter})
+        await self._worker.call(self._core.configure, config, watches, systems)
+        configure_logging(config.log)
+        self._web.access = access
+        self._link.replan(self._plan())
+        await self._engage(notifiers)
+
+
+def _log_failure(consequence: str, error: Exception) -> None:
+    log.error("%s: %s", consequence, error, exc_info=not isinstance(error, MonitordError))

@@ -1,0 +1,1 @@
+"""The broker: one persistent session, with acknowledgement after commit."""

@@ -1,0 +1,78 @@
+"""What the engine's thread hands to everyone else. Nothing in it changes afterwards."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from monitord.config import Config
+from monitord.config.parameter import Parameter
+from monitord.engine.alerts import Alert
+from monitord.engine.engine import Key
+from monitord.engine.records import Record
+from monitord.engine.system_records import SystemRecord
+from monitord.forecast.contract import Fan, Floats
+from monitord.service.intake import Rejected
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    config: Config
+    records: Mapping[Key, Record] = field(default_factory=dict)
+    systems: tuple[SystemRecord, ...] = ()
+    accepted: Mapping[str, int] = field(default_factory=dict)
+    rejected: tuple[Rejected, ...] = ()
+    faults: Mapping[str, int] = field(default_factory=dict)
+    messages: int = 0
+    redelivered: int = 0
+    estimates: int = 0
+    lag: float = 0.0
+    newest_alert: int = 0
+    store_trouble: str | None = None
+    warm: bool = False
+    """The stored series have had their first estimate, or have had time for it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """How one receiver of alerts is faring."""
+
+    receiver: str
+    sent: int
+    failures: int
+    dropped: int
+    backlog: int
+    trouble: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """The snapshot, and what only the event loop knows."""
+
+    snapshot: Snapshot
+    filters: tuple[str, ...] = ()
+    subscribed: bool = False
+    broker_trouble: str | None = None
+    deliveries: tuple[Delivery, ...] = ()
+    reload_trouble: str | None = None
+    healthy: bool = True
+
+    @property
+    def unready(self) -> str | None:
+        """Why the daemon is not doing its job, if it is not."""
+        if not self.healthy:
+            return "the work loop is stuck"
+        if self.snapshot.store_trouble:
+            return "the store cannot be written"
+        if not self.subscribed:
+            return "not subscribed at the broker"
+        return None if self.snapshot.warm else "estimating the stored series"
+
+
+@dataclass(frozen=True, slots=True)
+class SeriesDetail:
+    parameter: Parameter
+    record: Record
+    times: Floats
+    values: Floats
+    """Recent readings; empty for a parameter with inputs."""
+    fan: Fan | None
+    alerts: list[Alert]

@@ -1,0 +1,1 @@
+"""HTTP: metrics, the API, health and the status page."""

@@ -1,0 +1,207 @@
+"""Routes, and who may use them."""
+
+import asyncio
+import hmac
+import logging
+import os
+import socket
+import ssl
+from base64 import b64decode
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Self, TypeVarTuple
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from monitord.config.service import Http
+from monitord.errors import StoreError, UnavailableError
+from monitord.pages.render import POLICY
+from monitord.service import maintenance
+from monitord.service.snapshot import Status
+from monitord.service.tls import server_context
+from monitord.service.web import api, metrics, views
+from monitord.service.worker import Worker
+
+log = logging.getLogger(__name__)
+
+Arguments = TypeVarTuple("Arguments")
+
+_OPEN = ("/-/healthy", "/-/ready")
+_JSON, _HTML = "application/json", "text/html; charset=utf-8"
+_HEADERS = {
+    "Content-Security-Policy": f"{POLICY}; frame-ancestors 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Access:
+    token: str | None
+    tls: ssl.SSLContext | None
+
+    @classmethod
+    def of(cls, http: Http) -> Self:
+        return cls(http.read_token("http"), server_context("http", http))
+
+    def admits(self, request: web.Request) -> bool:
+        """A browser gives the token as a password. It would attach that to any site's request,
+        so a password is good for reading only."""
+        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+        offered = given.strip().encode("utf-8", "surrogateescape")
+        if scheme.lower() == "basic" and request.method in ("GET", "HEAD"):
+            try:
+                offered = b64decode(offered).partition(b":")[2]
+            except ValueError:
+                return False
+        elif scheme.lower() != "bearer":
+            return False
+        return self.token is not None and hmac.compare_digest(offered, self.token.encode())
+
+
+def _reply(body: bytes, content_type: str = _JSON, status: int = 200) -> web.Response:
+    return web.Response(body=body, status=status, headers={"Content-Type": content_type})
+
+
+def _refusal(status: int, cause: str) -> web.Response:
+    return _reply(api.encoded({"error": cause}), status=status)
+
+
+class WebServer:
+    def __init__(self, access: Access, worker: Worker, status: Callable[[], Status]) -> None:
+        self.access, self._worker, self._status = access, worker, status
+        self._renderer = ThreadPoolExecutor(1, thread_name_prefix="render")
+        app = web.Application(middlewares=[self._guard], client_max_size=2**14)
+        app.add_routes(
+            [
+                web.get("/-/healthy", self._healthy),
+                web.get("/-/ready", self._ready),
+                web.get("/metrics", self._metrics),
+                web.get("/api/v1/series", self._series),
+                web.get("/api/v1/systems", self._systems),
+                web.get("/api/v1/alerts", self._alerts),
+                web.post("/api/v1/maintenance", self._maintain),
+                web.get("/", self._overview),
+                web.get("/series", self._series_page),
+                web.get("/system", self._system_page),
+            ]
+        )
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+
+    async def start(self, http: Http) -> None:
+        await self._runner.setup()
+        if self.access.tls is not None:
+            self.access.tls.sni_callback = self._latest_certificate
+        try:
+            await web.TCPSite(
+                self._runner, http.host, http.port, ssl_context=self.access.tls
+            ).start()
+        except OSError as error:
+            await self.stop()
+            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            raise UnavailableError(
+                f"http.listen: cannot listen on {http.listen}: {cause}"
+            ) from None
+        if not http.loopback and self.access.token is None:
+            log.warning(
+                "anyone who can reach %s can read the forecasts: set http.token", http.listen
+            )
+
+    def _latest_certificate(self, connection: ssl.SSLObject, *_: object) -> None:
+        if self.access.tls is not None:  # a reload may have renewed it
+            connection.context = self.access.tls
+
+    async def stop(self) -> None:
+        await self._runner.cleanup()
+        self._renderer.shutdown(wait=False, cancel_futures=True)
+
+    def address(self, http: Http) -> str:
+        """Where a person reaches the pages."""
+        host = socket.gethostname() if http.host in ("0.0.0.0", "::") else http.host
+        host = f"[{host}]" if ":" in host else host
+        scheme = "https" if http.cert_file else "http"
+        return http.public_url or f"{scheme}://{host}:{self._runner.addresses[0][1]}"
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        response: web.StreamResponse
+        if self.access.token is None or request.path in _OPEN or self.access.admits(request):
+            try:
+                response = await handler(request)
+            except web.HTTPException:
+                raise
+            except Exception:
+                log.exception("%s %s failed", request.method, request.path)
+                response = _refusal(500, "an internal error; see the log")
+        else:
+            response = _refusal(401, "this needs the token: as a bearer token, or as the password")
+            response.headers.add("WWW-Authenticate", 'Basic realm="monitord", charset="UTF-8"')
+            response.headers.add("WWW-Authenticate", 'Bearer realm="monitord"')
+        response.headers.update(_HEADERS)
+        return response
+
+    async def _rendered(
+        self, content_type: str, render: Callable[[*Arguments], bytes], *arguments: *Arguments
+    ) -> web.Response:
+        """Off the event loop, as there may be tens of thousands of series."""
+        body = await asyncio.get_running_loop().run_in_executor(self._renderer, render, *arguments)
+        return _reply(body, content_type)
+
+    async def _healthy(self, request: web.Request) -> web.Response:
+        if self._worker.healthy:
+            return web.Response(text="healthy\n")
+        return web.Response(text="the work loop is stuck\n", status=503)
+
+    async def _ready(self, request: web.Request) -> web.Response:
+        unready = self._status().unready
+        return web.Response(text=f"{unready or 'ready'}\n", status=503 if unready else 200)
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        return await self._rendered(metrics.CONTENT_TYPE, metrics.exposition, self._status())
+
+    async def _series(self, request: web.Request) -> web.Response:
+        return await self._rendered(_JSON, api.series_list, self._status().snapshot, request.query)
+
+    async def _systems(self, request: web.Request) -> web.Response:
+        return _reply(api.encoded([record.as_json() for record in self._status().snapshot.systems]))
+
+    async def _alerts(self, request: web.Request) -> web.Response:
+        firing = await self._worker.call(self._worker.core.firing)
+        return await self._rendered(_JSON, lambda: api.encoded([a.as_json() for a in firing]))
+
+    async def _maintain(self, request: web.Request) -> web.Response:
+        if self.access.token is None:
+            return _refusal(403, "changes over HTTP are off until http.token is set")
+        try:
+            notice = maintenance.from_request(await request.read())
+            keys = await self._worker.call(self._worker.core.maintain, notice)
+        except ValueError as error:
+            return _refusal(400, str(error))
+        except StoreError as error:
+            return _refusal(503, str(error))
+        if not keys:
+            return _refusal(404, "there is no such series")
+        log.info("maintenance: %r was marked as %s", notice.asset, notice.event)
+        return _reply(api.encoded([{"asset": a, "parameter": name} for a, name in keys]))
+
+    async def _overview(self, request: web.Request) -> web.Response:
+        return await self._rendered(_HTML, views.overview, self._status(), request.query)
+
+    async def _series_page(self, request: web.Request) -> web.Response:
+        key = request.query.get("asset", ""), request.query.get("parameter", "")
+        detail = await self._worker.call(self._worker.core.detail, key)
+        if detail is None:
+            return _reply(views.missing(self._status(), "/".join(key)), _HTML, 404)
+        return await self._rendered(_HTML, views.series, self._status(), detail)
+
+    async def _system_page(self, request: web.Request) -> web.Response:
+        name = request.query.get("name", "")
+        alerts = await self._worker.call(self._worker.core.store.alerts.recent, (name,), 20)
+        status = self._status()
+        record = next((one for one in status.snapshot.systems if one.name == name), None)
+        if record is None:
+            return _reply(views.missing(status, name), _HTML, 404)
+        return await self._rendered(_HTML, views.system, status, record, alerts)
