@@ -101,7 +101,7 @@ def _counts(sheet: Sheet, column: int, rows: Sequence[int], numbers: NumberColum
     if unit in PER_SECOND:
         return counts / PER_SECOND[unit]
     if unit in _SECONDS_IN:
-        return counts * _SECONDS_IN[unit]
+        return np.clip(counts, _YEAR_1900, _YEAR_5000) * _SECONDS_IN[unit]
     if _SPREADSHEET_DAYS[0] <= counts[known].min() and counts[known].max() < _SPREADSHEET_DAYS[1]:
         raise sheet.error(
             row,

@@ -114,7 +114,7 @@ def test_midnight_and_noon(load):
 
 
 def test_a_heading_or_a_row_of_units_names_the_unit_of_time(load):
-    assert times(load("time (h),x\n2,1")) == [7200]
+    assert times(load("time (h),x\n2,1\n1e308,1")) == [7200]
     assert times(load("time,x\n[ms],V\n1500,1")) == [1.5]
     assert times(load("time (s),x\n45000,1")) == [45000]
     assert times(load("time (h),x\n45000,1", source(clock="usage"))) == [45000]
