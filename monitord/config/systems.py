@@ -19,6 +19,7 @@ __all__ = [
     "Part",
     "System",
     "check_systems",
+    "live_series",
     "resolve_parts",
     "system_horizons",
     "with_option",
@@ -70,6 +71,11 @@ class System(Alerting):
         return len(self.parts) if self.needs == "all" else 1
 
     @property
+    def possible_parts(self) -> set[str]:
+        """Its own, and those of its options."""
+        return {*self.parts, *(part for option in self.option for part in option.parts or ())}
+
+    @property
     def longest_horizon(self) -> float:
         return max((horizon.amount for horizon in self.horizons), default=0.0)
 
@@ -92,12 +98,10 @@ def check_systems(
         raise ValueError(
             f"the name {repeated[0]!r} is used twice; each element and system needs its own"
         )
-    used = {
-        part for parts in resolve_parts(parameters, elements, systems).values() for part in parts
-    }
+    resolve_parts(parameters, elements, systems)
+    used = {part for system in systems for part in system.possible_parts}
     for system in systems:
         for option in system.option:
-            used.update(option.parts or ())
             try:
                 resolve_parts(parameters, *with_option(elements, systems, system, option))
             except ValueError as error:
@@ -137,12 +141,19 @@ def resolve_parts(
         ) from None
 
 
+def live_series(
+    parameters: Sequence[Parameter], elements: Sequence[Element], systems: Sequence[System]
+) -> frozenset[tuple[str, str]]:
+    """The asset and parameter of each series that a system, or an option of one, has as a part."""
+    by_name = {parameter.name: parameter for parameter in parameters}
+    named = {element.name for element in elements} | {system.name for system in systems}
+    parts = (_resolve(part, named, by_name) for s in systems for part in s.possible_parts)
+    return frozenset(part for part in parts if isinstance(part, tuple))
+
+
 def system_horizons(parameters: Sequence[Parameter], systems: Sequence[System]) -> dict[str, float]:
     """For each parameter that is a part, the longest horizon above it, on its own clock."""
-    parts = {
-        system.name: {*system.parts, *(p for option in system.option for p in option.parts or ())}
-        for system in systems
-    }
+    parts = {system.name: system.possible_parts for system in systems}
     by_name = {parameter.name: parameter for parameter in parameters}
     horizons: dict[str, float] = {}
     seen: set[str] = set()

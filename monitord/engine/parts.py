@@ -87,7 +87,7 @@ class LivePart:
         intervals = [sampling_interval(share, self._curve.samples) for share in survival.tolist()]
         low, high = np.where(times > 0, np.transpose(intervals), survival)
         known = ahead <= self._curve.times[-1] * (1 + 1e-9)
-        return 1 - np.array([low * known, survival * known, survival, high], dtype=np.float64)
+        return np.asarray(1 - np.array([low * known, survival * known, survival, high]))
 
     def lifelong_risks(self, times: Floats) -> Floats:
         """The curve, continued by the residual life as far as that is known; no sampling error."""
@@ -106,7 +106,7 @@ class LivePart:
             # The survivors get an exponential tail that makes up the rest of the mean.
             rest = mean - float(np.trapezoid(levels, knots))
             stated = hopeful = hopeful * np.exp(-beyond * levels[-1] / rest) if rest > 0 else stated
-        return 1 - np.array([stated, stated, hopeful, hopeful])
+        return np.asarray(1 - np.array([stated, stated, hopeful, hopeful]))
 
     def _without_forecast(self, times: Floats) -> Floats:
         risks: Floats = np.ones((4, len(times)))

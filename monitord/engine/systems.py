@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from monitord.config.parameter import Parameter
-from monitord.config.systems import Element, Part, System, resolve_parts
+from monitord.config.systems import Element, Part, System, live_series, resolve_parts
 from monitord.engine.parts import BEST, HOPEFUL, STATED, ElementPart, LivePart
 from monitord.engine.records import Record
 from monitord.engine.system_records import RankedPart, SystemCurve, SystemFailsafe, SystemRecord
@@ -48,14 +48,14 @@ class Systems:
             for part in own
             if isinstance(part, tuple)
         }
-        self.series = frozenset(self._live)
+        self.series = live_series(parameters, elements, systems)
         recoveries: dict[Part, float] = {s.name: s.recovery for s in systems if s.recovery}
-        self.compiled: dict[str, CompiledSystem] = {}
+        self._compiled: dict[str, _CompiledSystem] = {}
         for system in systems:
             if system.horizons and (only is None or system.name in only):
                 structure = _structure(gates, system.name)
                 inherited = _inherited(recoveries, structure, gates)
-                self.compiled[system.name] = CompiledSystem(
+                self._compiled[system.name] = _CompiledSystem(
                     system,
                     structure,
                     [self._part(part) for part in structure.parts],
@@ -69,13 +69,17 @@ class Systems:
         changed: set[ElementPart | LivePart] = set()
         changed.update(part for part in self._elements.values() if part.update(now))
         changed.update(part for key, part in self._live.items() if part.update(records.get(key)))
-        return tuple(system.record(changed) for system in self.compiled.values())
+        return tuple(system.record(changed) for system in self._compiled.values())
+
+    def risks_either_way(self, system: str) -> dict[str, list[float]]:
+        """The risk at the longest horizon, as last evaluated, if a part held and if it failed."""
+        return self._compiled[system].risks_either_way()
 
     def _part(self, part: Part) -> ElementPart | LivePart:
         return self._live[part] if isinstance(part, tuple) else self._elements[part]
 
 
-class CompiledSystem:
+class _CompiledSystem:
     """Holds each part's risks in arrays of (part, case, time), and renews only what changed."""
 
     def __init__(
@@ -85,7 +89,7 @@ class CompiledSystem:
         parts: Sequence[ElementPart | LivePart],
         inherited_recoveries: Sequence[float | None],
     ) -> None:
-        self._name, self._structure, self.parts = system.name, structure, parts
+        self._name, self._structure, self._parts = system.name, structure, parts
         self._recoveries = np.array(
             [
                 (inherited or math.nan) if part.recovery is None else part.recovery
@@ -99,16 +103,16 @@ class CompiledSystem:
         self._record: SystemRecord | None = None
 
     def record(self, changed: Collection[ElementPart | LivePart]) -> SystemRecord:
-        rows = [row for row, part in enumerate(self.parts) if part in changed]
-        if self._record is None or any(isinstance(self.parts[row], ElementPart) for row in rows):
-            rows = list(range(len(self.parts)))
+        rows = [row for row, part in enumerate(self._parts) if part in changed]
+        if self._record is None or any(isinstance(self._parts[row], ElementPart) for row in rows):
+            rows = list(range(len(self._parts)))
             self._timeline = self._new_timeline()
             self._lifelong = np.empty((len(rows), 4, len(self._timeline.times)))
         elif not rows:
             return self._record
         for row in rows:
-            self._risks[row] = self.parts[row].risks(self._times)
-            self._lifelong[row] = self.parts[row].lifelong_risks(self._timeline.times)
+            self._risks[row] = self._parts[row].risks(self._times)
+            self._lifelong[row] = self._parts[row].lifelong_risks(self._timeline.times)
 
         curve, ranking = self._curve(), self._ranking()
         stated, hopeful, best = map(self._timeline.mean_life, self._carried(self._lifelong)[1:])
@@ -128,12 +132,11 @@ class CompiledSystem:
         )
         return self._record
 
-    def risks_either_way(self) -> Floats:
-        """For each part, the last record's risk at its longest horizon if it held or failed."""
+    def risks_either_way(self) -> dict[str, list[float]]:
         own = self._risks[:, STATED, -1:]
         risk, slopes = self._structure.risk_and_slopes(own)
-        either: Floats = risk + slopes * (np.array([0.0, 1.0]) - own)
-        return either.clip(0.0, 1.0)
+        either = np.clip(risk + slopes * (np.array([0.0, 1.0]) - own), 0.0, 1.0)
+        return {part.name: row for part, row in zip(self._parts, either.tolist(), strict=True)}
 
     def _carried(self, risks: Floats) -> list[Floats]:
         """The system's risk in each case. Most of the cases are usually alike."""
@@ -166,7 +169,7 @@ class CompiledSystem:
                 float(1 - stated[row]) if stated[row] == hopeful[row] else None,
                 float(shares[row]),
             )
-            for row, part in enumerate(self.parts)
+            for row, part in enumerate(self._parts)
         ]
         return tuple(sorted(ranked, key=lambda p: (-round(p.importance, 12), p.probability or 0)))
 
@@ -194,18 +197,19 @@ class CompiledSystem:
         return finite(max(means))
 
     def _new_timeline(self) -> Timeline:
-        elements = [part for part in self.parts if isinstance(part, ElementPart)]
+        elements = [part for part in self._parts if isinstance(part, ElementPart)]
         lives = list(dict.fromkeys(life for part in elements for life in (part.worst, part.best)))
         means = [mean for life in lives if 0 < (mean := life.mean) < math.inf] or [self._times[-1]]
-        start, end = min(means) / (4 * len(self.parts)), max(means) * 64
-        # Each kink costs a panel at every node of the diagram.
+        start, end = min(means) / (4 * len(self._parts)), max(means) * 64
+        # Each panel costs some work at every node of the diagram.
+        per_doubling = 2 if self._structure.size < 20_000 else 1
         most = min(600, 500_000 // self._structure.size)
         kinks = foremost((life.kinks() for life in lives), most)
-        if len(elements) == len(self.parts):
-            return Timeline(start, end, kinks)
+        if len(elements) == len(self._parts):
+            return Timeline(start, end, kinks, per_doubling=per_doubling)
         # A live part may fail at any time, and abruptly.
         start, end = min(start, self._times[-1] / 256), max(end, _LONGEST_LIFE)
-        return Timeline(start, end, kinks, per_doubling=3)
+        return Timeline(start, end, kinks, per_doubling=per_doubling + 1)
 
 
 def _structure(gates: Mapping[Part, tuple[int, Sequence[Part]]], name: str) -> Structure[Part]:

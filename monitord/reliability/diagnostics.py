@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monitord.reliability.diagram import Floats
+from monitord.forecast.contract import Floats
 from monitord.reliability.lives import Life
 from monitord.reliability.stages import stages_passed, time_within
 from monitord.reliability.timeline import Timeline

@@ -11,23 +11,15 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from monitord.forecast.contract import Floats
+from monitord.reliability.ordering import Gate, orders
 
-_FIRST_EFFORT = 20_000
-_MOST_EFFORT = 3_000_000
-"""Steps for one order of the inputs: some seconds, and a few hundred megabytes."""
+_EFFORTS = (30_000, 90_000, 300_000, 1_000_000, 2_500_000)
+"""The steps that an order may take by each round; in the end, some seconds in all."""
 
 
 class TooEntangledError(Exception):
     """No order of the inputs that was tried gives a diagram of a workable size."""
-
-
-@dataclass(frozen=True, slots=True)
-class Gate:
-    """Fails when `failures` of its inputs have. An input is a gate or a part, by its number."""
-
-    failures: int
-    inputs: tuple[int, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,20 +35,7 @@ class _Level:
 class Diagram:
     def __init__(self, gates: Mapping[int, Gate]) -> None:
         """Each gate comes after those among its inputs, so the last one is the top."""
-        orders = list(dict.fromkeys(_orders(gates)))
-        builds = [_Builder(gates, order) for order in orders]
-        effort = _FIRST_EFFORT
-        while True:
-            for build in builds:
-                if build.advance(effort):
-                    self._levels, self.size = build.levels()
-                    return
-            if effort >= _MOST_EFFORT:
-                raise TooEntangledError
-            # The orders race, and those that have got least far with the same effort drop out.
-            builds.sort(key=lambda build: build.progress, reverse=True)
-            del builds[(len(builds) + 1) // 2 :]
-            effort = min(_MOST_EFFORT, effort * 3)
+        self._levels, self.size = _race(gates).levels()
 
     def values(self, risks: Floats) -> Floats:
         """The risk at every node, the top one last. `risks` has a row for each input's number."""
@@ -100,7 +79,6 @@ class _Builder:
         self._roots = {asked: 2 + rank for rank, asked in enumerate(order)}
         self._top = 0
         self._known: tuple[dict[int, int], dict[int, int]] = ({}, {})
-        self._spent = 0
         self._spent_on_finished = 0
 
     @property
@@ -114,7 +92,7 @@ class _Builder:
                 number, gate = self._waiting[-1]
                 self._top = self._roots[number] = self._at_least(gate, effort)
                 self._waiting.pop()
-                self._spent_on_finished = self._spent
+                self._spent_on_finished = sum(map(len, self._known))
         except (_OutOfEffortError, RecursionError):
             return False
         return True
@@ -133,8 +111,7 @@ class _Builder:
     def _combine(self, decisive: int, first: int, second: int, effort: int) -> int:
         """`first and second` when the decisive answer is 0, and `first or second` when it is 1."""
         nodes, unique, known = self._nodes, self._unique, self._known[decisive]
-        others = len(self._known[1 - decisive])
-        allowed = effort - others
+        allowed = effort - len(self._known[1 - decisive])
 
         def combine(f: int, g: int) -> int:
             if f > g:
@@ -164,9 +141,7 @@ class _Builder:
                 raise _OutOfEffortError
             return result
 
-        result = combine(first, second)
-        self._spent = others + len(known)
-        return result
+        return combine(first, second)
 
     def levels(self) -> tuple[list[_Level], int]:
         """The nodes that the top leads to, numbered again from the bottom up, and their count."""
@@ -194,20 +169,17 @@ class _Builder:
         ], len(kept)
 
 
-def _orders(gates: Mapping[int, Gate]) -> Iterator[tuple[int, ...]]:
-    """Orders of the inputs that are worth a try; which is best cannot be told beforehand."""
-    below: dict[int, frozenset[int]] = {}
-    for number, gate in gates.items():
-        for i in gate.inputs:
-            below.setdefault(i, frozenset([i]))
-        below[number] = frozenset().union(*(below[i] for i in gate.inputs))
-    for sign in (0, -1, 1):
-        order: dict[int, None] = {}
-        waiting = list(gates)[-1:]
-        while waiting:
-            number = waiting.pop()
-            if number not in order and number in gates:
-                inputs = sorted(gates[number].inputs, key=lambda i: sign * len(below[i]))
-                waiting.extend(reversed(inputs))
-            order[number] = None
-        yield tuple(number for number in order if number not in gates)
+def _race(gates: Mapping[int, Gate]) -> _Builder:
+    """The first order to give a whole diagram. After each round, the laggards drop out."""
+    builds: list[_Builder] = []
+    for order in orders(gates):
+        builds.append(_Builder(gates, order))
+        if builds[-1].advance(_EFFORTS[0]):
+            return builds[-1]
+    for effort in _EFFORTS[1:]:
+        builds.sort(key=lambda build: build.progress, reverse=True)
+        del builds[max(2, round(len(builds) * 0.6)) :]
+        for build in builds:
+            if build.advance(effort):
+                return build
+    raise TooEntangledError

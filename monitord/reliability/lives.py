@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitord.forecast.contract import Floats
 from monitord.forecast.diffusion import DiffusionLaw
-from monitord.reliability.diagram import Floats
 
 
 class Life(ABC):

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from monitord.forecast.contract import Floats
 from monitord.reliability.bounds import UNDEFINED, Bounds, DownTime, Indicators, ratio
-from monitord.reliability.diagram import Floats
 from monitord.reliability.moments import Moments
 from monitord.reliability.reserve import Reserve, overruns
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy import special
 
+from monitord.forecast.contract import Floats
 from monitord.reliability.bounds import DownTime, Indicators, exact_indicators
-from monitord.reliability.diagram import Floats
 from monitord.reliability.stages import stages_passed, time_within
 
 _POSITIONS, _WEIGHTS = leggauss(8)

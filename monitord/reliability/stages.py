@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitord.reliability.diagram import Floats
+from monitord.forecast.contract import Floats
 
 _TERMS = 24
 
@@ -40,4 +40,4 @@ def stages_passed(means: Sequence[float], times: Floats) -> Floats:
 
 def time_within(means: Sequence[float], times: Floats) -> Floats:
     """The mean of the lesser of the sum and each time."""
-    return stages_passed(means, times) @ np.asarray(means, dtype=float)
+    return np.asarray(stages_passed(means, times) @ np.asarray(means))

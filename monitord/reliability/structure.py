@@ -1,5 +1,6 @@
 """The exact risk of a system of independent parts, some of which are used in several places."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Generic, TypeVar
@@ -7,7 +8,9 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from monitord.reliability.diagram import Diagram, Floats, Gate
+from monitord.forecast.contract import Floats
+from monitord.reliability.diagram import Diagram
+from monitord.reliability.ordering import Gate
 
 Name = TypeVar("Name", bound=Hashable)
 
@@ -30,6 +33,9 @@ class Structure(Generic[Name]):
             needed, inputs = gates[name]
             failures = len(inputs) - needed + 1
             numbered[numbers[name]] = Gate(failures, tuple(numbers[i] for i in inputs))
+        self._top = len(names) - 1
+        numbered = _bundled(numbered, len(names))
+        self._gate_rows = len(numbered)
         self._modules = {root: Diagram(own) for root, own in _modules(numbered).items()}
         self.size = sum(diagram.size for diagram in self._modules.values())
 
@@ -39,7 +45,7 @@ class Structure(Generic[Name]):
         for table in self._tables(risks):
             for root, diagram in self._modules.items():
                 table[root] = diagram.values(table)[-1]
-            tops.append(table[-1])
+            tops.append(table[self._top])
         return np.concatenate(tops).clip(0.0, 1.0)
 
     def risk_and_slopes(self, risks: Floats) -> tuple[Floats, Floats]:
@@ -51,11 +57,11 @@ class Structure(Generic[Name]):
                 values[root] = diagram.values(table)
                 table[root] = values[root][-1]
             slope = np.zeros_like(table)
-            slope[-1] = 1.0
+            slope[self._top] = 1.0
             for root, diagram in reversed(self._modules.items()):
                 for asked, own in diagram.slopes(table, values[root]):
                     slope[asked] = own * slope[root]
-            tops.append(table[-1])
+            tops.append(table[self._top])
             slopes.append(slope[: len(self.parts)])
         return np.clip(np.concatenate(tops), 0.0, 1.0), np.maximum(np.hstack(slopes), 0.0)
 
@@ -73,7 +79,7 @@ class Structure(Generic[Name]):
         width = max(8, _MOST_VALUES // self.size)
         for start in range(0, risks.shape[1], width):
             columns = risks[:, start : start + width]
-            yield np.vstack([columns, np.empty((len(self.gates), columns.shape[1]))])
+            yield np.vstack([columns, np.empty((self._gate_rows, columns.shape[1]))])
 
 
 @cache
@@ -97,6 +103,22 @@ def _bottom_up(gates: Mapping[Name, tuple[int, Sequence[Name]]], top: Name) -> l
             order.append(name)
             path.pop()
     return order
+
+
+def _bundled(gates: Mapping[int, Gate], first_free: int) -> dict[int, Gate]:
+    """Gives the parts that only one series or parallel gate uses a gate, and so a module."""
+    uses = Counter(i for gate in gates.values() for i in gate.inputs)
+    bundled: dict[int, Gate] = {}
+    for number, gate in gates.items():
+        own = [i for i in gate.inputs if uses[i] == 1 and i not in gates]
+        series = gate.failures == 1
+        if 1 < len(own) < len(gate.inputs) and (series or gate.failures == len(gate.inputs)):
+            bundled[first_free] = Gate(1 if series else len(own), tuple(own))
+            inputs = (first_free, *(i for i in gate.inputs if uses[i] > 1 or i in gates))
+            gate = Gate(1 if series else len(inputs), inputs)
+            first_free += 1
+        bundled[number] = gate
+    return bundled
 
 
 def _modules(gates: Mapping[int, Gate]) -> dict[int, dict[int, Gate]]:

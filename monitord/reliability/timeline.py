@@ -7,7 +7,7 @@ from itertools import zip_longest
 import numpy as np
 from numpy.polynomial import legendre
 
-from monitord.reliability.diagram import Floats
+from monitord.forecast.contract import Floats
 
 _NODES = 7
 _GONE = 1e-9
@@ -35,7 +35,7 @@ class Timeline:
     """
 
     def __init__(
-        self, start: float, end: float, kinks: Iterable[float] = (), *, per_doubling: int = 2
+        self, start: float, end: float, kinks: Iterable[float] = (), *, per_doubling: int
     ) -> None:
         kinks = np.fromiter(kinks, dtype=float)
         start, end = kinks.min(initial=start), kinks.max(initial=end)

@@ -1,0 +1,176 @@
+"""An assessment, laid out for a terminal. Names are users' text, so nothing is read as markup."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from rich.console import RenderableType
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from monitord.config.durations import in_words
+from monitord.config.systems import System
+from monitord.engine.assessment import Assessment, ElementRecord
+from monitord.engine.planning import Answer, Plan
+from monitord.engine.system_records import SystemRecord
+from monitord.reliability.bounds import Bounds
+
+_MOST_PARTS = 10
+_UNTOLD = "cannot be told"
+_QUESTIONS = {
+    "longest_interval": "longest inspection interval",
+    "smallest_reserve": "smallest reserve",
+    "least_mtbf": "least MTBF",
+}
+
+
+def sections(assessment: Assessment, systems: Sequence[System]) -> Iterator[RenderableType]:
+    configured = {system.name: system for system in systems}
+    plans = {plan.system: plan for plan in assessment.plans}
+    for record in assessment.systems:
+        yield from _system(record, configured[record.name])
+        if record.name in plans:
+            yield from _plan(plans[record.name], record)
+        yield Text()
+    if assessment.elements:
+        yield Text("Elements", style="bold")
+        yield _table(
+            ("Element", "Kind", "Outage becomes failure", "MTBF", "MTTR", "Availability"),
+            map(_element, assessment.elements),
+        )
+
+
+def _system(record: SystemRecord, system: System) -> Iterator[RenderableType]:
+    yield Text(f"System {record.name}", style="bold")
+    yield _table(
+        ("Horizon", "Probability of no failure", "Bounds"),
+        (
+            (
+                span.text,
+                _probability(entry.probability),
+                _range(entry.low, entry.high, _probability),
+            )
+            for span, entry in zip(system.horizons, record.failsafe, strict=True)
+        ),
+    )
+    mttf = "unbounded"
+    if record.mttf_low is not None:
+        mttf = _range(record.mttf_low, _or_endless(record.mttf_high), _duration)
+    recovery = record.mean_recovery_time
+    yield Text(f"  Mean time to failure: {mttf}")
+    yield Text(f"  Mean recovery time: {_UNTOLD if recovery is None else _duration(recovery)}")
+    if record.unknown:
+        yield Text(f"  No forecast for {', '.join(record.unknown)}: not assumed healthy.")
+    yield _table(
+        ("Part", "State", "Own probability", "Share of the risk"),
+        (
+            (part.name, part.state, _probability(part.probability), f"{part.importance:.1%}")
+            for part in record.ranking[:_MOST_PARTS]
+        ),
+    )
+    if len(record.ranking) > _MOST_PARTS:
+        yield Text(f"  and {len(record.ranking) - _MOST_PARTS} more, which --json lists")
+
+
+def _plan(plan: Plan, record: SystemRecord) -> Iterator[RenderableType]:
+    goal = f"{plan.required} over {in_words(plan.horizon)}"
+    if plan.required is not None:
+        verdict = {True: "met", False: "not met", None: _UNTOLD}[plan.met]
+        yield Text(f"  Required: {goal}. As configured: {verdict}.", style="bold")
+    if plan.answers:
+        caution = ", with the parts that have no forecast taken as failed" if record.unknown else ""
+        yield Text(f"  Changing one thing at a time{caution}:")
+        yield _table(("Element", "Question", "Now", "Answer"), map(_answer, plan.answers))
+    if not plan.options:
+        return
+    within = plan.within_budget
+    yield _table(
+        ("Option", "Cost", "Operating cost", "Probability", ""),
+        (
+            (
+                option.name,
+                f"{option.cost:,.10g}",
+                f"{option.operating_cost:,.10g}",
+                _probability(option.probability),
+                "" if option in within else "over budget",
+            )
+            for option in plan.options
+        ),
+    )
+    budgeted = "" if plan.budget is plan.operating_budget is None else " within the budget"
+    if not within:
+        yield Text("  No option is within the budget.")
+        return
+    if plan.cheapest is not None:
+        yield Text(f"  Cheapest that meets the requirement{budgeted}: {plan.cheapest.name}")
+    elif plan.required is not None:
+        yield Text(f"  No option{budgeted} reaches {goal}.")
+    best = _UNTOLD if plan.most_reliable is None else plan.most_reliable.name
+    yield Text(f"  Most reliable{budgeted}: {best}")
+
+
+def _answer(answer: Answer) -> tuple[str, ...]:
+    if answer.value is not None:
+        # Rounded to the safe side, so that the figure as printed meets the requirement.
+        text = _duration(
+            answer.value, math.floor if answer.question == "longest_interval" else math.ceil
+        )
+    elif answer.outcome == "any":
+        text = "any value meets it"
+    else:
+        text = "no value meets it"
+    now = _duration(answer.configured) if answer.configured else "none"
+    return answer.element, _QUESTIONS[answer.question], now, text
+
+
+def _element(element: ElementRecord) -> tuple[str, ...]:
+    def cell(bounds: Bounds, words: Callable[[float], str]) -> str:
+        return "-" if math.isnan(bounds.low) else _range(bounds.low, bounds.high, words)
+
+    figures = element.indicators
+    return (
+        element.name,
+        element.kind,
+        cell(figures.failure_chance, "{:.3g}".format),
+        cell(figures.mtbf, _duration),
+        cell(figures.mttr, _duration),
+        cell(figures.availability, _probability),
+    )
+
+
+def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> RenderableType:
+    table = Table(box=None, pad_edge=False)
+    for title in titles:
+        table.add_column(title, overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return Padding(table, (1, 0, 1, 2), expand=False)
+
+
+def _or_endless(figure: float | None) -> float:
+    return math.inf if figure is None else figure
+
+
+def _range(low: float, high: float, words: Callable[[float], str]) -> str:
+    if high == math.inf:
+        return "unbounded" if low == high else f"at least {words(low)}" if low else _UNTOLD
+    return words(low) if words(low) == words(high) else f"{words(low)} to {words(high)}"
+
+
+def _probability(probability: float | None) -> str:
+    """With enough digits to show two of the risk."""
+    if probability is None:
+        return _UNTOLD
+    if probability in (0, 1):
+        return f"{probability:.0f}"
+    return f"{probability:.{max(4, min(15, 1 - math.floor(math.log10(1 - probability))))}f}"
+
+
+def _duration(seconds: float, rounding: Callable[[float], int] = round) -> str:
+    """To four digits, as the configuration would spell it."""
+    units = (("y", 365 * 86400, 10), ("h", 3600, 1), ("m", 60, 1))
+    unit, size = next(((u, size) for u, size, least in units if seconds >= size * least), ("s", 1))
+    amount = seconds / size
+    decimals = max(0, 3 - math.floor(math.log10(amount))) if amount > 0 else 0
+    text = f"{rounding(amount * 10**decimals) / 10**decimals:.{decimals}f}"
+    return (text.rstrip("0").rstrip(".") if decimals else text) + unit
