@@ -1,9 +1,14 @@
 """Parzen estimates of the density of an expansion's coefficients."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from monitord.forecast.contract import Floats
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def half_width(samples: Floats) -> Floats:
@@ -41,4 +46,18 @@ def pick(weights: Floats, count: int, offset: float = 0.5) -> NDArray[np.intp]:
     """
     cumulative = np.cumsum(weights)
     marks = (np.arange(count) + offset) * (cumulative[-1] / count)
-    return np.searchsorted(cumulative[:-1], marks, side="right")
+    return cumulative[:-1].searchsorted(marks, side="right")
+
+
+@lru_cache(maxsize=8)
+def kernel_noise(count: int) -> Floats:
+    """`count` draws of unit variance from a logistic kernel, the same ones every time.
+
+    Its tails let a path go somewhat beyond any seen so far. Any run of neighbouring draws covers
+    the kernel evenly, which suits the repeated indices from `pick`.
+    """
+    ranks = np.argsort(np.argsort(np.arange(1, count + 1) * _GOLDEN % 1))
+    shares = (ranks + 0.5) / count
+    noise = np.log(shares / (1 - shares)) * (math.sqrt(3) / math.pi)
+    noise.flags.writeable = False
+    return noise

@@ -1,0 +1,122 @@
+"""Arranges windows for regression, and turns the outcome into slopes on the terms as they come.
+
+Terms are measured from the running level, so that a shift of level changes no slope, and the
+level itself is one more term, so that a series may revert. Columns are measured from a plain
+guess, toward which shrinkage then draws them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitord.forecast.contract import Floats
+from monitord.forecast.stream import running
+from monitord.forecast.stream.regression import Regression, Sample, Slopes
+from monitord.forecast.stream.rows import Indices
+from monitord.forecast.stream.windows import ENVELOPES, LAST_BLOCK, NEAREST, Windows, turbulence
+
+_RICHEST = "product-3"
+_CALM = 0.15
+_HALF_LIFE = 3000
+
+
+def restlessness(measures: Floats, usual: Floats) -> Floats:
+    """About 1 at a usual moment, given its `turbulence` and the usual one."""
+    return np.asarray(np.minimum((measures / usual).sum(axis=-1) / 2 + _CALM, 20.0))
+
+
+@dataclass(frozen=True, slots=True)
+class Solution:
+    slopes: Slopes
+    """On the running terms, those of the form, and those looked up."""
+    expected: Floats
+    optimism: Floats
+    """For each column, how many times larger its forward errors were than its residuals."""
+
+
+class Design:
+    """Every window's terms and columns, on both scales."""
+
+    def __init__(self, windows: Windows, reserve: float) -> None:
+        self.windows, layout, rows = windows, windows.layout, windows.rows
+        self.origins = origins = windows.origins()
+        every = running.running_terms(windows.scales.of(rows.last), layout.memories)
+        self.settled = every[:, -1:].copy()
+        self.running = every[:, origins]
+        latest = self.running[:, :, running.LATEST]
+        self.bounds = np.stack([latest.min(axis=1), latest.max(axis=1)])[:, :, None, None]
+        looked_up, self._own = windows.looked_up(origins, self.running[:, :, running.LEVEL])
+        powers = running.nonlinear(_RICHEST, self.running, self.bounds)
+        self._shared = np.concatenate([self.running, powers, looked_up], axis=2)
+        self._first_looked_up = running.COUNT + powers.shape[2]
+        self.columns = windows.futures(origins, reserve)
+
+        measures = turbulence(self.running, looked_up)
+        self.usual = measures.mean(axis=1, keepdims=True) + 1e-9
+        self.restlessness = restlessness(measures, self.usual)
+        self.ages = origins[-1] - origins
+        reach = layout.leads[layout.asked.max()] / layout.pace
+        rows_covered = min(origins[-1] - origins[0] + 1, len(rows))
+        self.overlap = int(np.ceil(reach * len(origins) / rows_covered))
+        self.independent = rows_covered / max(reach, layout.backs[-2] / 2) + 1
+
+    def terms_of(self, form: str) -> Indices:
+        """The shared terms that a form uses."""
+        richest = running.nonlinear_terms(_RICHEST).factors.tolist()
+        own = running.nonlinear_terms(form).factors.tolist()
+        powers = [running.COUNT + richest.index([*each, -1, -1][:3]) for each in own]
+        looked_up = range(self._first_looked_up, self._shared.shape[2])
+        return np.array([*range(running.COUNT), *powers, *looked_up])
+
+    def regression(self, scale: int, columns: slice, scored: Indices) -> Regression:
+        """For some of the columns. `scored` counts from the first of them."""
+        shared, signs = self._shared[scale], self.windows.column_signs[columns]
+        level = shared[:, running.LEVEL, None]
+        sample = Sample(
+            shared=shared - level * self._relative(),
+            own=self._own[scale][:, :, columns] - (level * signs)[:, None],
+            columns=self.columns[scale][:, columns] - shared @ self._guess()[:, columns],
+            scored=scored,
+            weights=0.5 ** (self.ages / _HALF_LIFE) / self.restlessness[scale],
+            units=np.sqrt(self.restlessness[scale]),
+            overlap=self.overlap,
+            independent=self.independent,
+        )
+        return Regression(sample, self.terms_of("linear"))
+
+    def solve(
+        self, regression: Regression, scale: int, columns: slice, form: str, like: Indices
+    ) -> Solution:
+        """Each column is shrunk `like` one of the scored columns."""
+        terms = self.terms_of(form)
+        shrinkages = regression.best_shrinkages(terms)
+        slopes = regression.solve(terms, shrinkages[like])
+        shared = slopes.shared + self._guess()[:, columns]
+        through_own = slopes.own.sum(axis=0) * self.windows.column_signs[columns]
+        shared[running.LEVEL] -= self._relative() @ slopes.shared + through_own
+        slopes = Slopes(slopes.intercept, shared[terms], slopes.own)
+        expected = slopes(self._shared[scale][:, terms], self._own[scale][:, :, columns])
+        residuals = self.columns[scale][:, columns] - expected
+        return Solution(slopes, expected, regression.optimism(terms, shrinkages, residuals)[like])
+
+    def _relative(self) -> Floats:
+        """1 for each shared term that is measured from the level."""
+        relative = np.ones(self._shared.shape[2])
+        relative[running.MOVES.start : self._first_looked_up] = 0.0
+        relative[running.LEVEL] = 0.0
+        return relative
+
+    def _guess(self) -> Floats:
+        """Slopes of the plain guess: halfway from the latest reading to the recent extreme."""
+        layout, signs = self.windows.layout, self.windows.column_signs
+        guess = np.zeros((self._shared.shape[2], len(signs)))
+        near = layout.leads / layout.pace < layout.backs[-2] / 2
+        envelope = np.where(near, NEAREST, LAST_BLOCK) + self._first_looked_up
+        envelopes = [
+            np.where(np.arange(len(near)) < layout.held, running.LEVEL, envelope + ENVELOPES * side)
+            for side in self.windows.signs < 0
+        ]
+        other = np.concatenate([*envelopes, np.full(len(self.windows.points), running.LEVEL)])
+        guess[running.LATEST] = signs / 2
+        guess[other, np.arange(len(signs))] = signs / 2
+        return guess

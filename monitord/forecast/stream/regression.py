@@ -1,0 +1,158 @@
+"""Expands windows, with the form and the shrinkage that forecast their own later part best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitord.forecast.contract import Floats
+from monitord.forecast.expansion import Expansion, moments
+from monitord.forecast.stream.rows import Indices
+
+_USUAL = 15.0
+_SHRINKAGES = (0.02, 0.5, 4.0, _USUAL, 60.0)
+"""In independent windows: how many it takes for the data to count as much as the prior."""
+_RELUCTANCE = 0.01
+_FOLDS = (0.4, 0.6, 0.8, 1.0)
+_FEWEST_TO_FIT = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Slopes:
+    """The conditional expectation of each column, as a linear function of the terms."""
+
+    intercept: Floats
+    shared: Floats
+    own: Floats
+
+    def __call__(self, shared: Floats, own: Floats) -> Floats:
+        return self.intercept + shared @ self.shared + (own * self.own).sum(axis=1)
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """Windows in time order, one a row."""
+
+    shared: Floats
+    """Terms for every column, of all forms."""
+    own: Floats
+    """(window, term, column): terms that serve one column only."""
+    columns: Floats
+    scored: Indices
+    """The columns by which choices are judged."""
+    weights: Floats
+    units: Floats
+    """The size of a usual error in each window, up to a common factor."""
+    overlap: int
+    """How many neighbours' futures overlap a window's own."""
+    independent: float
+
+
+class Regression:
+    """Forward validation: each later part of a sample is forecast from what came before it."""
+
+    def __init__(self, sample: Sample, linear: Indices) -> None:
+        self._sample = sample
+        count, shared = sample.shared.shape
+        self._answers = sample.columns[:, sample.scored]
+        # Here the scored columns share their own terms, which lets one factorisation serve all.
+        own = sample.own[:, :, sample.scored].reshape(count, -1)
+        table = np.hstack([sample.shared, own, self._answers])
+        self._table = table - table.mean(axis=0)
+        self._extra = np.arange(shared, table.shape[1])
+        self.weights = self._robust_weights(linear)
+        cuts = [int(share * count) for share in _FOLDS]
+        self._folds = [
+            (slice(start, stop), self._moments(self.weights, start - sample.overlap))
+            for start, stop in zip(cuts, cuts[1:], strict=False)
+            if start - sample.overlap >= _FEWEST_TO_FIT
+        ]
+        self.checked = slice(self._folds[0][0].start if self._folds else count, count)
+        self._tried: dict[tuple[bytes, float], Floats] = {}
+
+    def errors(self, terms: Indices, shrinkage: float) -> Floats:
+        """The errors of the scored columns in the `checked` windows."""
+        key = terms.tobytes(), shrinkage
+        if key not in self._tried:
+            parts = [self._errors(terms, shrinkage, *fold) for fold in self._folds]
+            self._tried[key] = np.concatenate([self._answers[:0], *parts])
+        return self._tried[key]
+
+    def loss(self, terms: Indices, shrinkage: float = _USUAL) -> Floats:
+        """The mean absolute error of each scored column."""
+        return self._mean_size(self.errors(terms, shrinkage))
+
+    def best_shrinkages(self, terms: Indices) -> Floats:
+        """One for each scored column. Leaving the usual one has to pay."""
+        losses = [
+            self.loss(terms, each) * (1 + _RELUCTANCE * abs(np.log10(each / _USUAL)))
+            for each in _SHRINKAGES
+        ]
+        return np.array(_SHRINKAGES)[np.argmin(losses, axis=0)]
+
+    def optimism(self, terms: Indices, shrinkages: Floats, fitted: Floats) -> Floats:
+        """How many times larger forward errors were than the `fitted` residuals."""
+        forward = [self.loss(terms, each)[index] for index, each in enumerate(shrinkages)]
+        return np.array(forward) / self._mean_size(fitted[self.checked][:, self._sample.scored])
+
+    def solve(self, terms: Indices, shrinkages: Floats) -> Slopes:
+        """Fit every column on all windows, given one shrinkage for each column."""
+        sample, count = self._sample, len(terms)
+        windows, extras, width = sample.own.shape
+        table = np.hstack(
+            [sample.shared[:, terms], sample.own.reshape(windows, -1), sample.columns]
+        )
+        mean, covariance = moments(table, self.weights)
+        # Row c of `places`: where column c's own terms, and then the column, stand after `terms`.
+        places = np.arange((extras + 1) * width).reshape(extras + 1, width).T
+        later = covariance[count:, count:]
+        shared, own = np.zeros((sample.shared.shape[1], width)), np.zeros((extras, width))
+        for shrinkage in np.unique(shrinkages):
+            amount = shrinkage / sample.independent
+            expansion = Expansion.from_moments(mean, covariance, shrinkage=amount, observed=count)
+            influence = expansion.influence(count)
+            chosen = np.flatnonzero(shrinkages == shrinkage)
+            at = places[chosen]
+            left = (later - covariance[count:, :count] @ influence)[at[:, :, None], at[:, None, :]]
+            ridge = (amount * np.diag(later)[at[:, :-1]] + 1e-12)[:, :, None] * np.eye(extras)
+            slopes = np.linalg.solve(left[:, :-1, :-1] + ridge, left[:, :-1, -1:])[:, :, 0]
+            own[:, chosen] = slopes.T
+            through_own = (influence[:, at[:, :-1]] * slopes).sum(axis=2)
+            shared[terms[:, None], chosen] = influence[:, at[:, -1]] - through_own
+        means = mean[count:].reshape(extras + 1, width)
+        intercept = means[-1] - mean[:count] @ shared[terms] - (means[:-1] * own).sum(axis=0)
+        return Slopes(intercept, shared, own)
+
+    def _mean_size(self, errors: Floats) -> Floats:
+        weights = self._sample.weights[self.checked]
+        return (weights @ np.abs(errors) + 1e-12) / (weights.sum() + 1e-12)
+
+    def _moments(self, weights: Floats, count: int) -> tuple[Floats, Floats]:
+        return moments(self._table[:count], weights[:count])
+
+    def _errors(
+        self, terms: Indices, shrinkage: float, part: slice, known: tuple[Floats, Floats]
+    ) -> Floats:
+        used = np.concatenate([terms, self._extra])
+        count = len(used) - self._answers.shape[1]
+        mean = known[0][used]
+        expansion = Expansion.from_moments(
+            mean,
+            known[1][used][:, used],
+            shrinkage=shrinkage / self._sample.independent,
+            observed=count,
+        )
+        centred = self._table[part, used] - mean
+        return centred[:, count:] - centred[:, :count] @ expansion.influence(count)
+
+    def _robust_weights(self, linear: Indices) -> Floats:
+        """Large errors count by their size, not its square, so that one upset cannot set a slope."""
+        sample = self._sample
+        weights = sample.weights
+        for _ in range(2):
+            known = self._moments(weights, len(weights))
+            errors = (
+                np.abs(self._errors(linear, _USUAL, slice(None), known)) / sample.units[:, None]
+            )
+            sizes = (errors / (errors.mean(axis=0) + 1e-12)).mean(axis=1)
+            weights = sample.weights / np.maximum(sizes, 0.7)
+        return weights

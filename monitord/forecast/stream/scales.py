@@ -1,0 +1,100 @@
+"""The two scales on which a series is expanded, and what is kept out of both.
+
+The plain scale is the reading, standardised. The ranked scale spreads the readings out where
+they are dense and draws rare ones in, which suits bursts, floors and ceilings. Both rise with the
+reading, so a path crosses a limit on either just when its readings do.
+"""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from monitord.forecast.contract import Floats
+from monitord.forecast.stream.rows import Rows, inner_range, middle
+
+PLAIN, RANKED = 0, 1
+_SHARES = np.linspace(0.02, 0.98, 25)
+_SCORES = ndtri(_SHARES)
+
+
+@dataclass(frozen=True, slots=True)
+class Scales:
+    centre: float
+    spread: float
+    floor: float
+    ceiling: float
+    """Readings are held between `floor` and `ceiling`, which lie well beyond the limits."""
+    wild_below: float
+    wild_above: float
+    """A lone reading beyond these is taken for a fault of the sensor."""
+    knots: Floats
+    scores: Floats
+    """Quantiles on the plain scale, and their normal scores."""
+
+    @classmethod
+    def fit(cls, rows: Rows, limits: Floats) -> Self:
+        centre = middle(rows.last)
+        spare = 1 if len(rows) < 200 else 2
+        lowest, highest = inner_range(rows.low, spare)[0], inner_range(rows.high, spare)[1]
+        to_limit = float(np.abs(limits - centre).max())
+        extent = highest - lowest or to_limit or 1.0
+        wild = 3 * extent if highest > lowest else 10 * extent
+
+        lowish, highish = inner_range(rows.last, max(len(rows) // 50, spare))
+        room = 3 * max(highish - lowish, min(to_limit, 1e4 * extent)) or extent
+        floor, ceiling = lowish - room, highish + room
+        usual = np.clip(rows.last, max(lowest, floor), min(highest, ceiling))
+        spread = max(float(np.abs(usual - centre).mean()) or extent, room * 1e-6)
+
+        quantiles = np.sort(usual)[(_SHARES * len(usual)).astype(np.intp)]
+        knots, tied = np.unique((quantiles - centre) / spread, return_inverse=True)
+        scores = np.bincount(tied, _SCORES) / np.bincount(tied)
+        return cls(centre, spread, floor, ceiling, lowest - wild, highest + wild, knots, scores)
+
+    def of(self, values: Floats) -> Floats:
+        """The values on both scales, along a new first axis."""
+        return self.unbounded(np.minimum(np.maximum(values, self.floor), self.ceiling))
+
+    def unbounded(self, values: Floats) -> Floats:
+        both = np.empty((2, *values.shape))
+        plain = np.divide(values - self.centre, self.spread, out=both[PLAIN])
+        np.add(np.arcsinh(plain), np.interp(plain, self.knots, self.scores), out=both[RANKED])
+        return both
+
+    def of_one(self, value: float) -> tuple[float, float]:
+        """As `of`, without the cost of arrays."""
+        plain = (min(max(value, self.floor), self.ceiling) - self.centre) / self.spread
+        knots, scores = self.knots.data, self.scores.data
+        above = bisect_right(knots, plain)
+        score = scores[max(above - 1, 0)]
+        if 0 < above < len(knots):
+            left = knots[above - 1]
+            score += (scores[above] - score) * (plain - left) / (knots[above] - left)
+        return plain, math.asinh(plain) + score
+
+    def reading(self, plain: Floats) -> Floats:
+        return self.centre + self.spread * plain
+
+    def tame_one(self, value: float, before: float) -> float:
+        """A finished row's last reading, as `tame` leaves it."""
+        if self.wild_below <= value <= self.wild_above:
+            return value
+        return before if self.wild_below <= before <= self.wild_above else value
+
+    def tame(self, rows: Rows) -> Rows:
+        """Replace each finished row that is wild, after one that is not, by that one.
+
+        The first row of a real jump is lost too, but the others stay.
+        """
+        if rows.high.max() <= self.wild_above and rows.low.min() >= self.wild_below:
+            return rows
+        wild = (rows.high > self.wild_above) | (rows.low < self.wild_below)
+        lone = np.flatnonzero(wild[:-1] & ~np.append(wild[1], wild[:-2]))
+        last, high, low = rows.last.copy(), rows.high.copy(), rows.low.copy()
+        for column in (last, high, low):
+            column[lone] = column[np.abs(lone - 1)]
+        return Rows(rows.cells, last, high, low)

@@ -1,0 +1,106 @@
+"""Survival beyond the end of the simulated paths."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import erf
+
+from monitord.forecast.contract import Floats
+from monitord.forecast.diffusion import DN, Wiener
+from monitord.forecast.stream.layout import Layout, covered
+from monitord.forecast.stream.rows import Rows
+
+_BLOCKS = 16
+_SIGNIFICANT = 3.5
+_GRID = np.geomspace(1e-3, 1, 40)
+_SCORES = np.linspace(-3.5, 3.5, 29)
+
+
+@dataclass(frozen=True, slots=True)
+class Tail:
+    """In cells, and on the plain scale."""
+
+    drift: float
+    """0 unless it is clear."""
+    drift_variance: float
+    diffusion: float
+    """How fast the variance of the paths still grows at their end; 0 if they have settled."""
+    spread: float
+    """Of the paths at their end."""
+    known: float
+    """How far the record vouches for a rate of failure."""
+
+    @classmethod
+    def fit(cls, rows: Rows, plain: Floats, layout: Layout, residuals: Floats) -> Self:
+        """`residuals` are those of one side's leads."""
+        leads = layout.leads
+        halfway = max(int(leads.searchsorted(leads[-1] / 2.5)) - 1, 0)
+        earlier, spread = 1.25 * np.abs(residuals[:, [halfway, -1]]).mean(axis=0)
+        growing = spread > 1.2 * earlier
+        diffusion = (spread**2 - earlier**2) / (leads[-1] - leads[halfway]) if growing else 0.0
+        trend = _clearest_drift(rows.cells, plain, layout)
+        return cls(
+            drift=trend.drift,
+            drift_variance=trend.drift_variance,
+            diffusion=float(diffusion),
+            spread=float(spread) + 1e-9,
+            known=2 * covered(rows, layout.pace),
+        )
+
+    def survival(
+        self, distances: Floats, signs: Floats, hazard: float, span: float, reach: float
+    ) -> tuple[Floats, Floats]:
+        """Further times, and the share of the surviving paths that outlast them.
+
+        `distances` are from the expected end of a path to each limit, and `hazard` is the rate
+        at which paths were failing as they ended, at `span`.
+        """
+        further = _GRID * max(self.known, reach)
+        law = None
+        for sign, distance in zip(signs.tolist(), distances.tolist(), strict=True):
+            if sign * self.drift > 0 and distance < 1e12:
+                law = self._law(max(distance, self.spread))
+                likely = law.scale * np.exp(_SCORES * min(law.shape, 1.5))
+                further = np.union1d(further, likely)
+        if self.diffusion:
+            # A wanderer that has not failed has mostly wandered off, so its hazard falls.
+            alive = np.exp(-2 * hazard * span * (np.sqrt(1 + further / span) - 1))
+            if law is None:
+                distance = max(float(distances.min()), 2 * self.spread)
+                alive = np.minimum(alive, erf(distance / np.sqrt(2 * self.diffusion * further)))
+        else:
+            alive = np.exp(-hazard * further)
+        if law is not None:
+            alive = np.minimum(alive, law.survival(further))
+        return further, np.minimum.accumulate(alive)
+
+    def _law(self, distance: float) -> DN:
+        """The doubts about the drift and the starting point widen the law, as more noise would."""
+        life = distance / abs(self.drift)
+        variance = self.diffusion * life + self.drift_variance * life**2 + self.spread**2
+        return DN(life, max(math.sqrt(variance) / distance, 1e-3))
+
+
+def _clearest_drift(cells: Floats, values: Floats, layout: Layout) -> Wiener:
+    """The drift of the latest stretch that shows one beyond doubt, or of a longer one that agrees.
+
+    Blocks are whole turns of the cycle, so that a morning's rise is no drift.
+    """
+    best = Wiener(0.0, 0.0, 0.0)
+    turn = max(round(layout.period / layout.pace), 1)
+    sizes = {max(len(values) // (_BLOCKS * part * turn), 1) * turn for part in (1, 3, 9)}
+    for size in sorted(sizes):
+        count = min(len(values) // size, _BLOCKS)
+        if count < 5 or (size * count < layout.leads[-1] / layout.pace):
+            continue
+        times = cells[-count * size :].reshape(count, size).mean(axis=1)
+        found = Wiener.from_readings(
+            times, values[-count * size :].reshape(count, size).mean(axis=1)
+        )
+        clear = abs(found.drift) > _SIGNIFICANT * (1 + 4 / count) / 1.25 * found.drift_variance**0.5
+        agrees = not best.drift or found.drift_variance < best.drift_variance
+        if clear and agrees and abs(found.drift) * size > 1e-9:
+            best = found
+    return best
