@@ -1,11 +1,31 @@
 """Forecasts for parameters that wear out. docs/methods-wear.md gives the method."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from monitord.forecast.contract import Learner, Run, Task
+from monitord.forecast.wear.fleet import Fleet
 from monitord.forecast.wear.forecaster import WearLearner
+from monitord.forecast.wear.health import HealthIndex
+from monitord.forecast.wear.regression import spread_rows
+from monitord.forecast.wear.runs import Unit, past_unit
+
+_MOST_UNITS = 1000
+"""A larger history is sampled evenly, which bounds the cost and loses little."""
 
 
 def learn(task: Task, history: Sequence[Run]) -> Learner:
     """Learn from earlier units, of which there may be none."""
-    return WearLearner(task)
+    runs = (history[row] for row in spread_rows(len(history), _MOST_UNITS))
+    units = [unit for run in runs if (unit := past_unit(run, task))]
+    index = None
+    if task.inputs:
+        index = HealthIndex.learn([unit.trace for unit in units if unit.failed])
+        if index is None:
+            return WearLearner(task)
+        task = replace(task, lower=-math.inf, upper=1.0)
+        units = [Unit(index.signals(unit.trace), unit.failed) for unit in units]
+        units = [unit for unit in units if len(unit.trace) >= 2]
+    by_itself = not units or task.method in ("dm", "dn")
+    return WearLearner(task, index, None if by_itself else Fleet.learn(task, units))

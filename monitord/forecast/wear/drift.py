@@ -19,12 +19,16 @@ FEWEST_READINGS = 5
 
 _FARTHEST = 1000.0
 """An end that is more spans of the record away than this is not known."""
+_THRESHOLD_DEVIATION = 0.15
 _SURPRISES = (
     np.array([0.0, 0.1, 0.2, 0.72, 0.85, 0.95, 1.0]),
-    np.array([-1.0, -0.2, 0.0, 0.0, 0.8, 2.5, 5.0]),
+    np.array([-1.0, -0.2, 0.0, 0.0, 0.8, 3.5, 8.0]),
 )
 """Prior quantiles of a growth of the rate that the readings do not show yet."""
-_PERSISTENCE = (np.array([0.0, 0.1, 0.5, 1.0]), np.array([0.0, 0.2, 0.8, 1.6]))
+_PERSISTENCE = (
+    np.array([0.0, 0.1, 0.5, 0.8, 0.93, 1.0]),
+    np.array([0.0, 0.2, 1.0, 2.0, 5.0, 10.0]),
+)
 """Prior quantiles of the share of the present growth that goes on."""
 
 _MARGINS = np.linspace(8.0, -8.0, 161)
@@ -35,18 +39,18 @@ _EXCEEDANCES = np.exp(-(_MARGINS**2) / 2) / np.sqrt(2 * np.pi) - _MARGINS * ndtr
 @lru_cache(maxsize=8)
 def _draws(count: int) -> tuple[Floats, Floats]:
     """Evenly spread uniform and normal draws. Using the same ones keeps a gauge from jittering."""
-    strides = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41])
+    strides = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])
     ranks = (np.outer(strides, np.arange(1, count + 1)) % 1).argsort(axis=1).argsort(axis=1)
     uniforms = (ranks + 0.5) / count
-    return uniforms[:7], ndtri(uniforms[7:])
+    return uniforms[:6], ndtri(uniforms[6:])
 
 
-def own_outlook(trace: Trace, task: Task, outside_for: float = 0.0, exact: bool = False) -> Outlook:
+def own_outlook(trace: Trace, task: Task, outside_for: float = 0.0) -> Outlook:
     """The futures of the first signal of a trace of at least `FEWEST_READINGS` rows.
 
-    It fails when a reading reaches a limit or, if `exact`, when the level behind the readings does.
+    With `Task.inputs` that signal is the wear index, and the limit is only where units tend to fail.
     """
-    (choice, surprise, persistence, branch, luck, phase, _), normals = _draws(task.paths)
+    (choice, surprise, persistence, branch, luck, phase), normals = _draws(task.paths)
     trend = draw_trend(trace, choice, normals)
     method = task.method if task.method in ("dm", "dn") else _law_for(trace)
     recent = trace[-9:]
@@ -58,25 +62,27 @@ def own_outlook(trace: Trace, task: Task, outside_for: float = 0.0, exact: bool 
         if np.isinf(limit):
             continue
         room = sign * (limit - trend.level)
+        if task.inputs:
+            room = _room_to_threshold(room, luck)
         distance = np.maximum(room, 1e-9 * trend.scatter)
         process = (sign * trend.rate, trend.diffusion, distance, sign * normals[4])
         wear = draw_dm(*process) if method == "dm" else draw_dn(*process, branch)
-        if not exact and task.reserve < gap:
+        if not task.inputs and task.reserve < gap:
             wear = _first_reading_out(wear, distance, trend.scatter, gap, -np.log(luck))
         life = _time_of(wear, growth)
-        if not (exact or task.on_change):
+        if not (task.inputs or task.on_change):
             life += gap * phase * np.exp(-trend.scatter * life / (distance * gap)).clip(0, 1)
-        lives.append(np.where(room > 0, life + task.reserve, max(task.reserve - outside_for, 0.0)))
+        already = task.reserve - outside_for if task.reserve else gap * phase
+        lives.append(np.where(room > 0, life + task.reserve, already))
         sides.append(side)
     farthest = max(_FARTHEST * trace.span, 2 * task.reach)
     first = np.min(lives, axis=0)
     known = first < farthest
     votes = [np.count_nonzero(known & (life == first)) for life in lives]
 
-    def paths(times: Floats) -> Floats:
-        wear = _wear_by(times, growth, first)
-        spread = np.sqrt(trend.diffusion[:, None] ** 2 * wear + trend.scatter[:, None] ** 2)
-        return trend.level[:, None] + trend.rate[:, None] * wear + spread * normals[4][:, None]
+    def paths(times: Floats) -> tuple[Floats, Floats]:
+        wear = _wear_by(times[:, None], growth, first)
+        return (trend.level + trend.rate * wear).T, (trend.diffusion**2 * wear + trend.scatter**2).T
 
     return Outlook(
         method,
@@ -95,6 +101,13 @@ def _law_for(trace: Trace) -> str:
     return "dm" if backward <= 0.05 * len(moves) else "dn"
 
 
+def _room_to_threshold(room: Floats, luck: Floats) -> Floats:
+    """Each unit fails at an index of its own, and one that still works has not reached it."""
+    beyond = ndtr(np.maximum(room / _THRESHOLD_DEVIATION, -5.0))
+    drawn = room - _THRESHOLD_DEVIATION * ndtri(luck * beyond)
+    return np.asarray(np.maximum(drawn, 0.05 * _THRESHOLD_DEVIATION * luck))
+
+
 def _growth(trend: Trend, span: float, task: Task, surprise: Floats, persistence: Floats) -> Floats:
     """The relative growth of the rate, for each unit of time."""
     speed = np.abs(trend.rate) + 1e-300
@@ -102,7 +115,7 @@ def _growth(trend: Trend, span: float, task: Task, surprise: Floats, persistence
     with np.errstate(over="ignore"):
         seen = np.clip(trend.acceleration * np.sign(trend.rate) / speed, -1 / span, 16 / span)
         # A short record of slow wear is no reason to expect a change within a few such records.
-        scale = np.sqrt(span * (span + room / speed))
+        scale = np.sqrt(span * (0.2 * span + room / speed))
     return seen * np.interp(persistence, *_PERSISTENCE) + np.interp(surprise, *_SURPRISES) / scale
 
 
@@ -114,12 +127,12 @@ def _time_of(wear: Floats, growth: Floats) -> Floats:
 
 
 def _wear_by(times: Floats, growth: Floats, lives: Floats) -> Floats:
-    """The inverse of `_time_of`, a row a future. Growth stops at failure, to keep means sane."""
-    rate = np.maximum(np.abs(growth), 1e-100)[:, None]
-    growing = np.minimum(times, np.minimum(lives[:, None], 5 / rate))
+    """The inverse of `_time_of`. Growth stops at failure, to keep means sane."""
+    rate = np.maximum(np.abs(growth), 1e-100)
+    growing = np.minimum(times, np.minimum(lives, 5 / rate))
     gained = np.expm1(rate * growing)
     faster = gained / rate + (times - growing) * (gained + 1)
-    return np.where(growth[:, None] > 0, faster, 2 * times / (1 + np.sqrt(1 + 2 * rate * times)))
+    return np.where(growth > 0, faster, 2 * times / (1 + np.sqrt(1 + 2 * rate * times)))
 
 
 def _first_reading_out(

@@ -4,14 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from monitord.forecast.contract import Curve, Estimate, Failsafe, Fan, Floats, ResidualLife, Task
+from monitord.forecast.parzen import pick
 from monitord.forecast.paths import sampling_interval
 
 _KNOTS = np.union1d(expit(np.linspace(-7, 7, 29)), np.linspace(0.05, 0.95, 19).round(2))
 """The shares of failed futures at which the curve has a point."""
 _FAN_POINTS = 48
+_FAN_NOISE = ndtri((np.arange(1, 1001) * (5**0.5 - 1) / 2) % 1)[:, None]
+
+Paths = Callable[[Floats], tuple[Floats, Floats]]
+"""From times ahead (columns) to the value in each future (rows), and the variance about it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,18 +31,18 @@ class Outlook:
     evidence: float
     """How many independent observations stand behind them."""
     side: str | None
-    paths: Callable[[Floats], Floats] | None
-    """From times ahead to the value at each (columns) in each future (rows)."""
+    paths: Paths | None
 
     def mixed(self, other: "Outlook", share: float) -> "Outlook":
         """The futures of both, with probability `share` on those of `other`."""
-        mine, theirs = self.paths, other.paths
+        if share <= 0 or share >= 1:
+            return other if share > 0 else self
         return replace(
             other if share > 0.5 else self,
             lives=np.concatenate([self.lives, other.lives]),
             weights=np.concatenate([self.weights * (1 - share), other.weights * share]),
             evidence=1 / ((1 - share) / self.evidence + share / other.evidence),
-            paths=(lambda t: np.vstack([mine(t), theirs(t)])) if mine and theirs else None,
+            paths=_stacked(self.paths, other.paths) if self.paths and other.paths else None,
         )
 
     def quantiles(self, shares: Floats) -> Floats:
@@ -51,7 +56,7 @@ class Outlook:
         knots = np.interp(_KNOTS, failed, lives)
         times = np.unique(np.concatenate([[0.0, task.reach, lives[-1]], horizons, knots]))
         survival = 1 - np.interp(times, lives, failed)
-        expected = self.weights @ self.paths(horizons) if self.paths else None
+        expected = self.weights @ self.paths(horizons)[0] if self.paths else None
         failsafe = tuple(
             Failsafe(
                 horizon,
@@ -82,10 +87,10 @@ class Outlook:
         if self.paths is None:
             return None
         times = np.linspace(0.0, max(task.horizons), _FAN_POINTS + 1)
-        values = self.paths(times)
-        p05, p25, p75, p95 = np.quantile(
-            values, [0.05, 0.25, 0.75, 0.95], axis=0, weights=self.weights, method="inverted_cdf"
-        )
+        values, variances = self.paths(times)
+        rows = pick(self.weights, len(_FAN_NOISE))
+        readings = values[rows] + np.sqrt(variances[rows]) * _FAN_NOISE
+        p05, p25, p75, p95 = np.quantile(readings, [0.05, 0.25, 0.75, 0.95], axis=0)
         return Fan(times, self.weights @ values, p05, p25, p75, p95, gain)
 
     def _distribution(self) -> tuple[Floats, Floats]:
@@ -97,3 +102,11 @@ class Outlook:
         if len(order) == len(self.lives):
             failed[-1] = 1.0
         return np.append(0.0, self.lives[order]), np.append(0.0, failed)
+
+
+def _stacked(first: Paths, second: Paths) -> Paths:
+    def paths(times: Floats) -> tuple[Floats, Floats]:
+        one, other = first(times), second(times)
+        return np.vstack([one[0], other[0]]), np.vstack([one[1], other[1]])
+
+    return paths

@@ -105,9 +105,10 @@ class Trace:
             large = np.where(large > 0, large, np.where(tick < np.inf, tick, 0.0))
         return np.asarray((excess > _WILD * large + 1e-9 * np.abs(values)).any(axis=1))
 
-    def tamed(self) -> "Trace":
+    def tamed(self, trust_latest: bool) -> "Trace":
         """Without its wild rows."""
         wild = self.wild()
+        wild[-1:] &= not trust_latest
         return self[~wild] if 0 < wild.sum() < len(self) / 2 else self
 
 
@@ -129,6 +130,11 @@ class Track:
         rows = self._rows
         values = np.clip(self._values[:rows], -_LARGEST, _LARGEST)
         return Trace(self._times[:rows], values, self._counts[:rows])
+
+    @property
+    def latest(self) -> float:
+        """The first column of the latest reading."""
+        return float(self._values[self._rows - 1, 0])
 
     def add(self, time: float, value: Value) -> None:
         if self._rows == _CAPACITY:
