@@ -14,4 +14,4 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.servers"]
+pytest_plugins = ["tests.servers", "tests.daemon"]

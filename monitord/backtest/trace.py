@@ -37,7 +37,7 @@ class Trace:
     def residual_lives(self) -> Floats:
         """The true one at each forecast; infinite if no failure was seen after it."""
         following = np.searchsorted(self.failures, self.times, side="right")
-        return np.r_[self.failures, np.inf][following] - self.times
+        return np.append(self.failures, np.inf)[following] - self.times
 
 
 @dataclass(slots=True)

@@ -104,7 +104,7 @@ def series_account(record: Record, parameter: Parameter, rung: Rung) -> Account:
     found = _soonest(chances.items(), parameter, rung) if rung > Rung.CLEAR else None
     horizon, probability = found or max(chances.items())
     expected = next(entry.expected for entry in record.failsafe if entry.horizon == horizon)
-    median = record.residual_life and record.residual_life.p50
+    median = record.residual_life.p50 if record.residual_life else None
     figures |= {"horizon": plain(horizon), "probability": probability, "expected": expected}
     figures["residual_life"] = median
     event = f"reaching {limit}" if limit else "failing"

@@ -7,7 +7,6 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Coroutine, Sequence
-from functools import partial
 from typing import Any
 
 import aiohttp
@@ -86,8 +85,7 @@ class _Daemon:
         self._worker, self._core, self._session, self._load = worker, worker.core, session, load
         self._web = WebServer(access, worker, self._status)
         held = set(self._core.store.recall("subscriptions") or ())
-        remember = partial(worker.call, self._core.remember, "subscriptions")
-        self._link = Link(self._plan(), worker.inbox, held, remember)
+        self._link = Link(self._plan(), worker.inbox, held, self._remember_filters)
         self._couriers: dict[str, tuple[Courier, asyncio.Task[None]]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._crashed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -95,6 +93,9 @@ class _Daemon:
         self._reload_trouble: str | None = None
         self._learning = asyncio.Lock()
         self._history_grew = asyncio.Event()
+
+    async def _remember_filters(self, filters: list[str]) -> None:
+        await self._worker.call(self._core.remember, "subscriptions", filters)
 
     def _plan(self) -> Plan:
         config = self._core.config

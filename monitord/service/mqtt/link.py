@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from typing import Any
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
@@ -114,9 +115,10 @@ class Link:
                 topics = ", ".join(self.plan.telemetry)
                 log.info("subscribed to %s at %s (MQTT %s)", topics, opened.mqtt.address, version)
             replanned = asyncio.ensure_future(self._replanned.wait())
+            awaited: list[asyncio.Future[Any]] = [replanned, connection.ended]
             try:
                 await asyncio.wait(
-                    [replanned, connection.ended],
+                    awaited,
                     timeout=_RESUBSCRIBE if refused else None,
                     return_when=asyncio.FIRST_COMPLETED,
                 )

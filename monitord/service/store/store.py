@@ -102,7 +102,10 @@ class Store:
         query = "SELECT data FROM runs WHERE parameter = ? AND shape = ? ORDER BY id"
         with self.reading():
             rows = self._database.execute(query, (parameter.name, shape_of(parameter)))
-            return [Run(**facts, **arrays) for facts, arrays in (unpack(row[0]) for row in rows)]
+            return [
+                Run(facts["asset"], arrays["times"], arrays["values"], facts["failed"])
+                for facts, arrays in (unpack(blob) for (blob,) in rows)
+            ]
 
     @property
     def dirty(self) -> bool:

@@ -101,7 +101,7 @@ class WebServer:
             ).start()
         except OSError as error:
             await self.stop()
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise UnavailableError(
                 f"http.listen: cannot listen on {http.listen}: {cause}"
             ) from None
