@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from monitord.forecast.contract import Floats
 from monitord.reliability.ordering import Gate, orders
 
-_EFFORTS = (30_000, 90_000, 300_000, 1_000_000, 2_500_000)
+_EFFORTS = (30_000, 90_000, 300_000, 1_500_000)
 """The steps that an order may take by each round; in the end, some seconds in all."""
 
 

@@ -55,6 +55,8 @@ class Memoryless(Life):
         return (1 - self.initial_risk) * (self.delay + 1 / self.rate) if self.rate else math.inf
 
     def kinks(self) -> Sequence[float]:
+        if self.initial_risk and self.rate:
+            return (32 / self.rate,)  # the mean is then no guide to how long the survivors last
         return (self.delay,) if self.delay else ()
 
 
