@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import click
 import orjson
@@ -35,6 +36,9 @@ def _number(_context: object, _option: object, number: float | None) -> float | 
     return number
 
 
+_COST: dict[str, Any] = {"type": click.FloatRange(min=0), "metavar": "COST", "callback": _number}
+
+
 @click.command()
 @config_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
@@ -56,20 +60,8 @@ def _number(_context: object, _option: object, number: float | None) -> float | 
     help="Find the longest inspection interval, the smallest reserve, the least MTBF and the "
     "cheapest option that reach this, at the longest horizon.",
 )
-@click.option(
-    "--budget",
-    type=click.FloatRange(min=0),
-    metavar="COST",
-    callback=_number,
-    help="Leave out the options with a higher cost.",
-)
-@click.option(
-    "--operating-budget",
-    type=click.FloatRange(min=0),
-    metavar="COST",
-    callback=_number,
-    help="Leave out the options with a higher operating cost.",
-)
+@click.option("--budget", help="Leave out the options with a higher cost.", **_COST)
+@click.option("--operating-budget", help="The same for the operating cost.", **_COST)
 def assess(
     config: Config,
     as_json: bool,

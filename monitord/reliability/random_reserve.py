@@ -2,7 +2,7 @@
 
 An exponential reserve has closed forms. Otherwise, each bound is a linear programme over the
 masses that a law puts on a grid of repair times. The grid holds the points at which the known
-extreme laws sit, but elsewhere it leaves the bounds too narrow, by about 1e-4 of their value.
+extreme laws sit, but elsewhere it leaves the bounds too narrow, by up to 0.1 % or so.
 """
 
 import math
