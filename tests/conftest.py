@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
@@ -10,8 +11,24 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=60,
-    suppress_health_check=[HealthCheck.too_slow],
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
 
 pytest_plugins = ["tests.servers", "tests.daemon"]
+
+
+@pytest.fixture
+def rig(tmp_path_factory):
+    """Makes rigs, each with a store of its own."""
+    from tests.engine.rig import Rig
+
+    made = []
+
+    def make(**keys):
+        made.append(Rig(tmp_path_factory.mktemp("state"), **keys))
+        return made[-1]
+
+    yield make
+    for one in made:
+        one.store.close()

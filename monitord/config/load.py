@@ -1,7 +1,9 @@
 """Reads the file, lays the environment over it, and explains what is wrong."""
 
 import codecs
+import contextlib
 import difflib
+import json
 import os
 import tomllib
 from pathlib import Path
@@ -65,6 +67,10 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _overlay(below: Any, above: Any, variable: str) -> Any:
     """An entry of an array of tables is addressed by its name, or by its index from 0."""
+    # pydantic-settings decodes JSON only where it knows the type, which it does not in an array.
+    if isinstance(above, str) and above[:1] in "[{" and variable.count("__") > 2:
+        with contextlib.suppress(ValueError):
+            return json.loads(above)
     if not isinstance(above, dict):
         return above
     if isinstance(below, list):

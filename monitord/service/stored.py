@@ -3,16 +3,16 @@
 from contextlib import closing
 
 from monitord.config import Config
+from monitord.config.systems import live_series
 from monitord.engine.engine import Engine, Key
 from monitord.engine.records import Record
-from monitord.engine.systems import Systems
 from monitord.service.sources import watch_of
 from monitord.service.store import Store
 
 
 def stored_records(config: Config, now: float) -> dict[Key, Record]:
     """The record of each stored series that is a part of a system. It changes nothing."""
-    wanted = Systems(config.parameter, config.element, config.system).series
+    wanted = live_series(config.parameter, config.element, config.system)
     store = Store.peek(config.state_dir) if wanted else None
     if store is None:
         return {}

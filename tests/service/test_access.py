@@ -25,7 +25,7 @@ def certificate(folder, name):
 def test_mqtt_with_tls_a_client_certificate_and_a_password(daemon, tmp_path):
     (server, server_key), (own, own_key) = (certificate(tmp_path, n) for n in ("broker", "own"))
     users, password = tmp_path / "users", tmp_path / "password"
-    subprocess.run([need("mosquitto_passwd"), "-bc", users, "plant", "s3cret!"], check=True)
+    subprocess.run([need("mosquitto_passwd"), "-c", "-b", users, "plant", "s3cret!"], check=True)
     settings = f"cafile {own}\ncertfile {server}\nkeyfile {server_key}\nrequire_certificate true\n"
     keys = f'cert_file = "{own}"\nkey_file = "{own_key}"\n'
     keys += f'username = "plant"\npassword_file = "{password}"\n'

@@ -18,7 +18,7 @@ from monitord.forecast.contract import Floats, Value
 from monitord.service.store.codec import pack_numbers, unpack_numbers
 
 CHUNK = 256
-_JOURNAL_ROWS = 10_000  # a quiet series is filed early, so that it does not pin the journal
+JOURNAL_ROWS = 10_000  # a quiet series is filed early, so that it does not pin the journal
 _FILED_AT_ONCE = 100
 
 
@@ -145,7 +145,7 @@ class ReadingLogs:
             row_data = self._row + 1, now, pack_numbers(self._batch)
             execute("INSERT INTO journal VALUES (?, ?, ?)", row_data)
         oldest = next(iter(self._journalled.values()), self._row)
-        if self._row - oldest > _JOURNAL_ROWS:
+        if self._row - oldest > JOURNAL_ROWS:
             self._to_file.update(dict.fromkeys(islice(self._journalled, _FILED_AT_ONCE)))
         self._filed = [
             (log, self._file(log, min(log.total - keep, checkpointed.get(log.id, 0))))

@@ -1,0 +1,88 @@
+import json
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from monitord.backtest.folds import folds
+from monitord.backtest.scores import judge
+from monitord.backtest.trace import trace_of
+from monitord.cli import main
+from monitord.forecast.contract import Run
+from tests.daemon import OIL, START, calm
+from tests.service.test_reload import CRACK, growth
+
+
+def invoke(tmp_path, config, table, command, *flags):
+    (tmp_path / "config.toml").write_text(config)
+    (tmp_path / "readings.csv").write_text(table)
+    files = [str(tmp_path / name) for name in ("config.toml", "readings.csv")]
+    result = CliRunner().invoke(main, [command, "--config", *files, *flags])
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def test_its_scores_are_those_of_the_forecast_command_judged_by_hand(tmp_path):
+    values = np.array(calm(900))
+    table = "time,oil\n" + "".join(f"{START + 60 * n},{v}\n" for n, v in enumerate(values))
+    given = tmp_path, OIL.replace("85", "62.5"), table
+    said = map(json.loads, invoke(*given, "forecast", "--json", "--every", "3").splitlines())
+    risks = {
+        record["readings"] - 1: 1 - record["failsafe"][0]["probability"]
+        for record in said
+        if record["state"] == "forecasting" and record["readings"] <= 890
+    }
+    failed = np.array([(values[n + 1 : n + 11] >= 62.5).any() for n in risks])
+    lines = [np.polyval(np.polyfit(range(-20, 1), values[n - 20 : n + 1], 1), 10) for n in risks]
+
+    report = tmp_path / "report.html"
+    output = invoke(*given, "backtest", "--json", "--every", "3", "--html", str(report))
+    (score,) = json.loads(output)["parameters"][0]["horizons"]
+    assert score["forecasts"] == len(risks)
+    assert score["brier"] == pytest.approx(
+        {
+            "monitord": np.mean((np.array(list(risks.values())) - failed) ** 2),
+            "straight_line": np.mean((np.array(lines) >= 62.5) != failed),
+            "base_rate": failed.var(),
+        }
+    )
+    assert 0.8 < score["value_coverage"] < 0.97
+    page = report.read_text()
+    assert (page.count("<figure>"), "src=" in page, "http" in page) == (2, False, False)
+
+
+def test_alerts_are_counted_as_an_operator_would(rig):
+    # A false alert; then a failure with three steps of warning; then one with none.
+    values = [1, 0.9] + [1] * 20 + [0.9, 0.5, 0.5, 7, 7] + [1] * 20 + [7] + [1] * 20
+    watch = rig().watch
+    run = Run("a", np.arange(len(values), dtype=float), np.array(values, float))
+    result = judge(watch, [trace_of(watch, run, None, 1, lambda _: None)])
+    warning, critical = (result.alerts[level]["monitord"] for level in ("warning", "critical"))
+    assert (warning.failures, warning.caught, warning.warning_time) == (2, 1, 3)
+    assert (warning.alerts, warning.false_alerts) == (2, 1)
+    assert (critical.warning_time, critical.alerts, critical.false_alerts) == (2, 1, 0)
+
+
+def test_a_fleet_can_be_judged_on_its_own_history(tmp_path):
+    rows = [f"u{n},{row['cycles']},{row['mm']}\n" for n in range(10) for row in growth(n)]
+    given = tmp_path, CRACK + 'history = "readings.csv"', "asset,time,crack\n" + "".join(rows)
+    (result,) = json.loads(invoke(*given, "backtest", "--json", "--every", "4"))["parameters"]
+    errors = result["residual_life"]["error"]
+    assert 0 < errors["monitord"] < min(errors["straight_line"], errors["base_rate"])
+    assert "10 of 10" in invoke(*given, "backtest", "--every", "4")
+
+
+def test_no_run_is_judged_with_itself_or_its_future_in_the_history():
+    runs = [Run(f"u{n}", np.arange(20.0), np.arange(20.0) + n) for n in range(7)]
+    pairs = list(folds(runs, runs[:6], wearing=True))
+    assert sorted(run.asset for judged, _ in pairs for run in judged) == [r.asset for r in runs]
+    for judged, history in pairs:
+        assert len(history) >= 4
+        assert not {run.asset for run in judged} & {run.asset for run in history}
+    ((_, (past,)),) = folds([Run("u0", np.array([5.0]), np.zeros(1))], runs[:1], wearing=False)
+    assert past.times.tolist() == [0, 1, 2, 3, 4]
+
+
+def test_a_file_too_short_to_forecast_says_so(tmp_path):
+    flags = "--html", str(tmp_path / "report.html")
+    assert "too few" in invoke(tmp_path, OIL, f"time,oil\n{START},60\n", "backtest", *flags)

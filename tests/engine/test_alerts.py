@@ -1,0 +1,93 @@
+"""Timelines of forecasts, and the alerts that they give. A value is its own probability here."""
+
+import pytest
+
+WARNING, CRITICAL = ("warning", "probability"), ("critical", "probability")
+OK, LIMIT = ("ok", "cleared"), ("critical", "limit")
+
+
+@pytest.mark.parametrize(
+    ("keys", "values", "expected"),
+    [
+        ({}, [1, 0.95, 0.94, 0.79], [(2, *WARNING), (3, *CRITICAL)]),
+        ({}, [0.94, 0.96] * 10, [(0, *WARNING)]),
+        ({}, [0.94, 1, 1, 0.96, 1, 1, 1, 1], [(0, *WARNING), (6, *OK)]),
+        ({}, [0.5, 0.85, 0.9, 0.9, 0.9, 1, 1, 1], [(0, *CRITICAL), (4, *WARNING), (7, *OK)]),
+        ({"hold": 2}, [0.5, 0.5, 1, 0.9, 0.5, 0.5, 0.5], [(5, *WARNING), (6, *CRITICAL)]),
+        ({"hold": 9}, [1, 5, 1, 5, 1, 1, 1], [(1, *LIMIT), (6, *OK)]),
+        ({}, [0.5, 6, 0.5, 0.5, 0.5], [(0, *CRITICAL), (1, *LIMIT), (4, *CRITICAL)]),
+        ({"clear_after": 0, "hysteresis": 0}, [0.9, 0.96], [(0, *WARNING), (1, *OK)]),
+        ({"reserve": 2}, [6, 6, 1, 6, 6, 6], [(5, *LIMIT)]),
+        ({"lower": -5}, [1, -5], [(1, *LIMIT)]),
+        ({}, [0.5, -1, -1, -1, -1, -1], [(0, *CRITICAL)]),
+        ({"warning": 0.5}, [0.6, 0.4, 0.2], [(1, *WARNING), (2, *CRITICAL)]),
+        (
+            {"warning": 0, "min_residual_life": 50},
+            [0.6, 0.4, 0.6, 0.6, 0.6, 0.8, 0.8, 0.8],
+            [(1, "warning", "residual_life"), (7, *OK)],
+        ),
+    ],
+)
+def test_timeline(rig, keys, values, expected):
+    assert rig(**keys).play(values) == expected
+
+
+def test_a_breach_between_two_estimates_is_not_missed(rig):
+    plant = rig()
+    for time, value in enumerate([1, 7, 1]):
+        plant.send(time, value)
+    (alert,) = plant.engine.pager.take()
+    assert alert.message == "a/x has reached its upper limit of 5. It reads 7."
+
+
+def test_the_sentence_says_what_how_likely_and_how_soon(rig):
+    plant = rig(step="1h", horizons=["2d", "12h"])
+    plant.send(0, 0.77)
+    plant.record()
+    assert plant.engine.pager.take()[0].message == (
+        "a/x: the chance of reaching its upper limit of 5 within 12 hours is 23 %. "
+        "It reads 0.77, and 0.77 is expected by then. Median residual life: 77 seconds."
+    )
+
+
+def test_silence_never_lowers_an_alert_and_is_told_once(rig):
+    plant = rig(stale_after=10)
+    plant.play([0.5])
+    for seconds in (10, 11, 12):
+        plant.engine.sweep(plant.now + seconds)
+    assert [(a.level.word, a.cause) for a in plant.engine.pager.take()] == [("critical", "stale")]
+    assert plant.play([0.5], first=1) == [(1, *CRITICAL)]
+
+
+def test_a_slow_device_is_not_stale_between_its_readings(rig):
+    plant = rig()
+    for time in range(3):
+        plant.send(time * 600, 1, after=600)
+    plant.record()
+    for silence, state in ((700, "forecasting"), (3100, "stale")):
+        plant.engine.sweep(plant.now + silence)
+        assert plant.engine.records["a", "x"].state == state
+
+
+def test_a_long_silent_series_is_forgotten_and_its_alert_ended(rig):
+    plant = rig()
+    plant.play([1])
+    for silence in (100, 200, 2000):
+        plant.engine.sweep(plant.now + silence, forget_after=1000)
+    assert [alert.cause for alert in plant.engine.pager.take()] == ["stale", "removed"]
+    plant.commit()
+    plant.crash()
+    assert plant.engine.series == {}
+
+
+def test_one_broken_series_stops_no_other_and_recovers(rig):
+    plant = rig()
+    plant.send(0, -2)
+    plant.send(0, 0.9, "b")
+    while plant.engine.estimate_next(plant.now):
+        pass
+    assert [record.state for record in plant.engine.records.values()] == ["learning", "forecasting"]
+    assert [fault.key for fault in plant.engine.faults] == [("a", "x")]
+    plant.play([1] * 40, first=1)
+    assert plant.record().state == "forecasting"
+    assert len(plant.series().forecaster.seen) == 41

@@ -1,0 +1,122 @@
+"""Late, repeated and out-of-order readings, and clocks that jump."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+USAGE = {"clock": "usage", "kind": "wearing"}
+
+
+@given(st.lists(st.tuples(st.integers(0, 40), st.booleans()), min_size=1, max_size=60))
+def test_any_order_and_any_crashes_count_each_time_once(rig, deliveries):
+    plant = rig()
+    for time, crash in deliveries:
+        plant.send(time, time / 100)
+        if crash:
+            plant.commit()
+            plant.crash()
+    times = {time for time, _ in deliveries}
+    record = plant.record()
+    assert (record.readings, record.time, record.value) == (
+        len(times),
+        max(times),
+        max(times) / 100,
+    )
+    assert plant.series().forecaster.seen.keys() == times
+    plant.store.close()
+
+
+def test_the_first_of_two_values_stands_and_a_late_breach_is_not_the_present(rig):
+    plant = rig()
+    assert [plant.send(*r) for r in [(9, 1), (9, 1), (9, 7), (3, 7)]] == [
+        None,
+        "duplicate",
+        "conflict",
+        None,
+    ]
+    assert (plant.record().state, plant.engine.pager.take()) == ("forecasting", [])
+
+
+def test_a_clock_that_jumps_back_does_not_blind_the_series(rig):
+    plant = rig()
+    for time in (5000, 5010, 5020, 1430, 1440, 1450):
+        assert plant.send(time, 1, after=10) is None
+    plant.commit()
+    plant.crash()
+    assert plant.send(1450, 1) == "duplicate"
+    plant.send(1460, 7, after=10)
+    assert (plant.record().state, plant.record().time) == ("breached", 5040)
+    plant.send(5070, 1, after=10)  # the clock is right again
+    assert (plant.record().time, plant.record().readings) == (5070, 8)
+
+
+@pytest.mark.parametrize("keys", [{}, USAGE])
+def test_a_backlog_is_neither_a_jump_nor_a_reset(rig, keys):
+    plant = rig(**keys)
+    for time in [*range(10), *range(100, 110)]:
+        plant.send(time, 1, after=1)
+    for time in range(10, 100):
+        assert plant.send(time, 0.5, after=0.001) is None
+    record = plant.record()
+    assert (record.time, record.value, record.readings) == (109, 1, 110)
+    plant.send(110, 1)
+    assert len(plant.series().forecaster.seen) == 111
+    assert plant.engine.finished == []
+
+
+def test_a_counter_reset_starts_a_new_unit_and_hands_in_the_old_run(rig):
+    plant = rig(**USAGE)
+    for time in range(20):
+        plant.send(time, 0.9)
+    for time in range(2):
+        plant.send(time, 1)
+    plant.commit()
+    plant.crash()
+    assert plant.send(1, 1) == "duplicate"
+    plant.send(2, 1)
+    ((_, run),) = plant.engine.finished
+    assert (run.times.tolist(), run.failed) == (list(range(20)), False)
+    plant.commit()
+    plant.crash()
+    assert plant.series().forecaster.seen == {0: 1, 1: 1, 2: 1}
+    assert (plant.record().time, plant.record().readings) == (2, 23)
+
+
+def test_one_low_counter_reading_is_no_reset(rig):
+    plant = rig(**USAGE)
+    for time in [*range(1, 20), 0, 20]:
+        plant.send(time, 1)
+    assert (plant.record().time, plant.engine.finished) == (20, [])
+
+
+@pytest.mark.parametrize(("counters", "ages"), [([0, 5], [0, 5]), ([21, 26], [2, 7])])
+def test_after_a_replacement_age_starts_anew_whatever_the_counter_does(rig, counters, ages):
+    plant = rig(**USAGE)
+    for time in range(20):
+        plant.send(time, 0.9)
+    plant.engine.maintain(("a", "x"), "failed", plant.now)
+    assert plant.engine.finished[0][1].failed
+    plant.commit()
+    plant.crash()
+    assert plant.send(19, 0.9) == "duplicate"  # as a retained message would come again
+    for counter in counters:
+        plant.send(counter, 1)
+    plant.commit()
+    plant.crash()
+    assert list(plant.series().forecaster.seen) == ages
+    assert plant.record().time == counters[-1]
+
+
+def test_on_a_wall_clock_the_old_units_readings_stay_out(rig):
+    plant = rig()
+    plant.send(10, 1)
+    plant.engine.maintain(("a", "x"), "replaced", plant.now)
+    assert [plant.send(time, 1) for time in (10, 9, 11)] == ["too_old", "too_old", None]
+
+
+def test_a_very_long_run_is_thinned_evenly_and_keeps_both_ends(rig):
+    plant = rig(**USAGE)
+    for time in range(10_000):
+        plant.send(time, time / 10_000)
+    plant.engine.maintain(("a", "x"), "failed", plant.now)
+    assert plant.engine.finished[0][1].times.tolist() == [*range(0, 10_000, 8), 9999]

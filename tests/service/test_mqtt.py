@@ -1,0 +1,104 @@
+"""Pins what the adapter relies on inside aiomqtt and paho, against a real broker."""
+
+import asyncio
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitord.config.service import Mqtt
+from monitord.service.mqtt.connection import Connection
+from monitord.service.mqtt.frames import RESENT, Frames
+from monitord.service.mqtt.inbox import Inbox
+from monitord.service.mqtt.link import Link, Plan
+from tests.daemon import Client
+from tests.servers import Mosquitto
+
+
+async def until(condition):
+    async with asyncio.timeout(60):
+        while not condition():
+            await asyncio.sleep(0.01)
+
+
+@pytest.mark.parametrize("version_5", [True, False])
+def test_only_what_was_not_acknowledged_comes_again(mosquitto, client, version_5):
+    async def visit(payloads, acknowledged):
+        got = []
+        connection = Connection(
+            Mqtt(url=mosquitto.url),
+            "pinned",
+            version_5=version_5,
+            max_payload=100,
+            deliver=lambda _, messages, size: got.extend(messages),
+        )
+        async with connection:
+            await connection.subscribe("t", qos=1)
+            await asyncio.to_thread(client.publish, "t", *payloads)
+            await until(lambda: got and got[-1][3] == payloads[-1])
+            connection.acknowledge(got[:acknowledged])
+        connection.close()
+        return [(message[3], bool(message[1] & RESENT)) for message in got]
+
+    assert asyncio.run(visit([b"1", b"2", b"3"], 2)) == [
+        (b"1", False),
+        (b"2", False),
+        (b"3", False),
+    ]
+    assert asyncio.run(visit([b"4"], 2)) == [(b"3", True), (b"4", False)]
+
+
+def test_a_full_inbox_pushes_back_instead_of_growing(tmp_path):
+    async def flood(broker, client):
+        async def forget(_):
+            pass
+
+        inbox = Inbox(lambda: None)
+        link = Link(Plan(Mqtt(url=broker.url), "slow", ("t",), 100), inbox, set(), forget)
+        running = asyncio.create_task(link.run())
+        await until(lambda: link.subscribed)
+        payloads = [f"{number:020}" for number in range(20_000)]
+        await asyncio.to_thread(client.publish, "t", *payloads, qos=0)
+        await until(lambda: not inbox.room.is_set())
+        await asyncio.sleep(0.2)
+        assert inbox.count < 13_000
+        got = []
+        while len(got) < len(payloads):
+            await until(lambda: inbox.count)
+            got += [message[3].decode() for batch in inbox.take().values() for message in batch]
+        running.cancel()
+        assert got == payloads
+
+    settings = "allow_anonymous true\nmax_queued_messages 0"
+    with Mosquitto(tmp_path, settings) as broker, Client(broker.port) as client:
+        asyncio.run(flood(broker, client))
+
+
+def varint(number):
+    return bytes([number]) if number < 128 else bytes([number % 128 + 128]) + varint(number // 128)
+
+
+PUBLICATION = st.tuples(
+    st.integers(0, 65535),
+    st.binary(min_size=1, max_size=5),
+    st.sampled_from([0, 3, 200]),
+    st.sampled_from([0, 1, 120, 127, 20_000, 200_000]),
+)
+
+
+@given(st.lists(PUBLICATION, max_size=6), st.booleans(), st.sampled_from([1, 7, 1000, 65536]))
+def test_frames_come_out_the_same_however_the_bytes_are_cut(publications, version_5, block):
+    stream, ping = b"", b"\xd0\x00"
+    for packet_id, topic, properties, size in publications:
+        body = len(topic).to_bytes(2) + topic + (packet_id.to_bytes(2) if packet_id else b"")
+        body += (varint(properties) + bytes(properties) if version_5 else b"") + b"p" * size
+        stream += bytes([0x32 if packet_id else 0x30]) + varint(len(body)) + body + ping
+    block = max(block, len(stream) // 2000)
+    frames, messages, others = Frames(version_5=version_5, max_payload=20_000), [], b""
+    for start in range(0, len(stream), block):
+        found, rest = frames.feed(stream[start : start + block], 0.0)
+        messages, others = messages + found, others + rest
+    assert others == ping * len(publications)
+    for message, (packet_id, topic, _, size) in zip(messages, publications, strict=True):
+        assert (message[0], message[2]) == (packet_id, topic)
+        assert message[3] == b"p" * size if size <= 20_000 else 20_000 < len(message[3]) < size

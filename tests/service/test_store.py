@@ -1,0 +1,95 @@
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from monitord.errors import StoreError
+from monitord.service.store import readings
+from monitord.service.store.codec import pack, unpack
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def alter(plant, statement):
+    with closing(sqlite3.connect(plant.folder / "monitord.db", isolation_level=None)) as database:
+        return database.execute(statement).fetchall()
+
+
+def overwrite(plant, at, data):
+    with (plant.folder / "monitord.db").open("r+b") as file:
+        file.seek(at)
+        file.write(data) if data else file.truncate()
+
+
+@pytest.mark.parametrize(
+    ("harm", "message"),
+    [
+        (lambda p: alter(p, "PRAGMA user_version = 2"), "format version 2, from a newer"),
+        (lambda p: alter(p, "PRAGMA application_id = 7"), "not a monitord store"),
+        (lambda p: alter(p, "DROP TABLE firing"), "damaged"),
+        (lambda p: alter(p, "UPDATE journal SET data = zeroblob(28)"), "checksum"),
+        (lambda p: alter(p, "UPDATE checkpoints SET data = substr(data, 1, 99)"), "checksum"),
+        (lambda p: overwrite(p, 0, b"not a database at all"), "damaged"),
+        (lambda p: overwrite(p, 4096, b"\xff" * 8192), "damaged"),
+        (lambda p: overwrite(p, 10_000, b""), "damaged"),
+    ],
+)
+def test_a_newer_or_damaged_store_is_refused_and_left_untouched(rig, harm, message):
+    plant = rig()
+    for time in range(300):
+        plant.send(time, 1)
+        if time % 10 == 0:
+            plant.commit()
+    plant.store.close()
+    harm(plant)
+    before = contents(plant.folder)
+    with pytest.raises(StoreError, match=message), plant.store.reading():
+        plant.crash()
+    assert contents(plant.folder) == before
+
+
+def test_retention_bounds_the_store_and_keeps_the_count(rig, monkeypatch):
+    monkeypatch.setattr(readings, "JOURNAL_ROWS", 100)
+    plant = rig(keep=1000)
+    plant.send(0, 1, "quiet")
+    for time in range(10_500):
+        plant.send(time, 1)
+        if time % 70 == 69:
+            plant.commit()
+    plant.crash()
+    kept = [time for time, _ in plant.store.series.readings(plant.series())]
+    assert 1000 <= len(kept) < 1600
+    assert kept == list(range(10_500 - len(kept), 10_500))
+    assert [plant.send(time, 1) for time in (5, 10_000)] == ["too_old", "duplicate"]
+    assert (plant.record().readings, plant.record("quiet").readings) == (10_500, 1)
+    assert alter(plant, "SELECT count(*) FROM journal")[0][0] < 10
+
+
+def test_a_failed_commit_can_be_repeated(rig):
+    plant = rig()
+    plant.commit()
+    for time in range(600):
+        plant.send(time, 7)
+    alter(plant, "ALTER TABLE alerts RENAME TO hidden")  # so that it fails half way
+    with pytest.raises(StoreError, match="cannot write"):
+        plant.commit()
+    alter(plant, "ALTER TABLE hidden RENAME TO alerts")
+    plant.send(600, 7)
+    plant.commit()
+    plant.crash()
+    assert len(list(plant.store.series.readings(plant.series()))) == plant.record().readings == 601
+    assert [number for number, _ in plant.store.alerts.after(0, 10)] == [1]
+    assert plant.engine.pager.take() == []
+
+
+def test_blobs_keep_shapes_types_and_odd_numbers_but_no_objects():
+    arrays = {"a": np.eye(3, dtype="f4")[:, ::2], "b": np.array(True), "c": np.empty((0, 2))}
+    facts, back = unpack(pack({"limit": -np.inf}, arrays))
+    assert facts == {"limit": -np.inf}
+    for name, array in arrays.items():
+        np.testing.assert_array_equal(back[name], array, strict=True)
+    with pytest.raises(TypeError):
+        pack({}, {"a": np.array([print])})
