@@ -13,6 +13,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpotrf
 
 from monitord.forecast.contract import Floats
 
@@ -90,7 +92,9 @@ def shrink(covariance: Floats, amount: float | Floats) -> Floats:
     It is as if the terms were read with noise, so the expansion leans on them less. This is ridge
     regression on standardised terms, and makes the covariance of few realisations regular.
     """
-    return covariance + np.diag(amount * np.diag(covariance))
+    shrunk = covariance.astype(np.float64)
+    shrunk.flat[:: len(shrunk) + 1] = covariance.diagonal() * (1 + amount)
+    return shrunk
 
 
 def factorise(covariance: Floats, observed: int | None = None) -> tuple[Floats, Floats]:
@@ -100,16 +104,13 @@ def factorise(covariance: Floats, observed: int | None = None) -> tuple[Floats, 
     other term.
     """
     count = len(covariance) if observed is None else observed
-    floor = _EXHAUSTED * np.diag(covariance)[:count]
-    try:
-        root = np.linalg.cholesky(covariance[:count, :count])
-    except np.linalg.LinAlgError:
+    floor = _EXHAUSTED * covariance.diagonal()[:count]
+    root, failed = dpotrf(covariance[:count, :count], lower=True)
+    pivots = root.diagonal()
+    if failed or (pivots**2 <= floor).any():
         return _factorise_skipping(covariance, floor)
-    pivots = np.diag(root)
-    if (pivots**2 <= floor).any():
-        return _factorise_skipping(covariance, floor)
-    below = solve_triangular(root, covariance[:count, count:], lower=True, check_finite=False)
-    return np.vstack([root, below.T]) / pivots, pivots**2
+    below = dtrsm(1.0, root, covariance[:count, count:], lower=True)
+    return np.concatenate([root, below.T]) / pivots, pivots**2
 
 
 def _factorise_skipping(covariance: Floats, floor: Floats) -> tuple[Floats, Floats]:
@@ -179,9 +180,7 @@ class Expansion:
         It is the outcome of `count` updates in one matrix, for a window that slides.
         """
         lower, below = self.coordinates[:count, :count], self.coordinates[count:, :count]
-        return solve_triangular(
-            lower, below.T, lower=True, trans="T", unit_diagonal=True, check_finite=False
-        )
+        return np.asarray(dtrsm(1.0, lower, below.T, lower=True, trans_a=True, diag=True))
 
     def explained(self, count: int) -> Floats:
         """The variance of every term that the first `count` terms explain."""

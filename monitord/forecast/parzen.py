@@ -44,12 +44,12 @@ def pick(weights: Floats, count: int, offset: float = 0.5) -> NDArray[np.intp]:
 
     Evenly spaced draws, all shifted by `offset` in [0, 1), add almost no sampling error.
     """
-    cumulative = np.cumsum(weights)
-    marks = (np.arange(count) + offset) * (cumulative[-1] / count)
-    return cumulative[:-1].searchsorted(marks, side="right")
+    cumulative = weights.cumsum()
+    reached = np.ceil(cumulative * (count / cumulative[-1]) - offset).astype(np.intp)
+    return np.bincount(reached[:-1], minlength=count + 1)[:count].cumsum()
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def kernel_noise(count: int) -> Floats:
     """`count` draws of unit variance from a logistic kernel, the same ones every time.
 
@@ -58,6 +58,6 @@ def kernel_noise(count: int) -> Floats:
     """
     ranks = np.argsort(np.argsort(np.arange(1, count + 1) * _GOLDEN % 1))
     shares = (ranks + 0.5) / count
-    noise = np.log(shares / (1 - shares)) * (math.sqrt(3) / math.pi)
+    noise: Floats = np.log(shares / (1 - shares)) * (math.sqrt(3) / math.pi)
     noise.flags.writeable = False
     return noise

@@ -17,19 +17,24 @@ def sampling_interval(share: float, samples: float) -> tuple[float, float]:
     return max(0.0, min(share, centre - half)), min(1.0, max(share, centre + half))
 
 
-def first_exits(margins: Floats, start: float, times: Floats) -> Floats:
+def first_exits(margins: Floats, starts: Floats, times: Floats) -> Floats:
     """When each path (a row) first reaches a limit, or infinity if it never does.
 
     A margin is how far beyond the limit a path goes between two successive `times`, so it is
-    negative inside. `start` is the margin at the first time. The moment of crossing is
+    negative inside. `starts` are the margins at the first time. The moment of crossing is
     interpolated.
     """
+    margins = np.ascontiguousarray(margins)
     block = (margins >= 0).argmax(axis=1)
     places = np.arange(0, margins.size, margins.shape[1]) + block
     after = margins.take(places)
-    before = np.where(block > 0, margins.take(places - 1), start)
-    left = np.minimum(np.maximum(after, 0) / np.maximum(after - before, 1e-30), 0.999)
-    return np.where(after >= 0, times[block + 1] - left * (times[1:] - times[:-1])[block], np.inf)
+    failing = (after >= 0).nonzero()[0]
+    block, after = block[failing], after[failing]
+    before = np.where(block, margins.take(places[failing] - 1), starts[failing])
+    left = np.minimum(after / (after - before + 1e-30), 0.999)
+    exits = np.full(len(margins), np.inf)
+    exits[failing] = times[1:][block] - left * (times[1:] - times[:-1])[block]
+    return exits
 
 
 def survival(exits: Floats, marks: Floats) -> tuple[Floats, Floats]:
@@ -39,7 +44,7 @@ def survival(exits: Floats, marks: Floats) -> tuple[Floats, Floats]:
     """
     ordered = np.sort(exits)
     some = ordered[:: max(len(ordered) // 50, 1)]
-    times = np.unique(np.concatenate([marks, some[some < np.inf]]))
+    times = np.array(sorted({*marks.tolist(), *some.tolist()} - {math.inf}))
     # A reading that comes exactly at a horizon is within it, whatever the rounding.
     return times, 1 - ordered.searchsorted(times * (1 + 1e-9), side="right") / len(ordered)
 

@@ -4,25 +4,41 @@ A residual path is the sum of a window's future coefficients times their coordin
 Keeping it whole keeps together coefficients that are uncorrelated but not independent.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Self
+from functools import lru_cache
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitord.forecast import parzen
 from monitord.forecast.contract import Floats
-from monitord.forecast.stream.rows import evenly
+from monitord.forecast.stream.layout import Layout
+from monitord.forecast.stream.rows import Indices, evenly
 
-_BYTES = 26_000
+_BYTES = 24_000
 _RANGE = 4.5
 # A residual is kept in a byte, in steps of 3.5 % that become even near zero.
 _LEVELS = np.sinh((np.arange(256) - 128) * (_RANGE / 127)).astype(np.float32)
 _TRAIT_UNIT = 32
-_HALF_LIFE = 3000
 _LIKENESS = (0.6, 0.8)
-_PHASE = 6.0
+"""How many standard deviations apart each trait may be for two moments to be alike."""
+_IN_PHASE = np.log(0.1 + np.exp(6 * (np.cos(np.arange(256) * np.pi / 128) - 1))).astype(np.float32)
+_HALF_LIFE = 3000
 _KERNEL = 0.6
+
+
+def kept_windows(count: int, columns: int) -> Indices:
+    """Those that a bank has room for."""
+    return evenly(max(_BYTES // (2 * columns), 128), count)
+
+
+def traits_of(expected: Floats, latest: Floats, layout: Layout, signs: Floats) -> Floats:
+    """What makes moments alike: how far a path is expected to go, and how far off that is."""
+    traits = expected[..., layout.last :: len(layout.leads)].repeat(2, axis=-1)
+    traits[..., 1::2] -= latest[..., None] * signs
+    return traits
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,47 +56,68 @@ class Bank:
 
     @classmethod
     def fit(
-        cls, residuals: Floats, traits: Floats, phases: Floats, ages: Floats, independent: float
+        cls,
+        residuals: Floats,
+        traits: Floats,
+        phases: NDArray[np.uint8],
+        ages: Indices,
+        independent: float,
     ) -> Self:
-        kept = evenly(max(_BYTES // (2 * residuals.shape[2]), 128), residuals.shape[1])
-        residuals = residuals[:, kept]
-        centres = np.sort(residuals, axis=1)[:, len(kept) // 2, None]
+        centres = np.sort(residuals, axis=1)[:, len(ages) // 2, None]
         spreads = np.abs(residuals - centres).mean(axis=1)
-        narrowing = min(_KERNEL * independent**-0.2, 0.6)
-        steps = np.maximum(spreads, np.abs(residuals).max(axis=1) / np.sinh(_RANGE)) + 1e-12
+        steps = np.maximum(spreads, np.abs(residuals).max(axis=1) / math.sinh(_RANGE)) + 1e-12
         codes = np.rint(np.arcsinh(residuals / steps[:, None]) * (127 / _RANGE)) + 128
-        widths = np.resize(_LIKENESS, traits.shape[1]) * np.sqrt(traits.shape[1] / 2)
-        trait_scales = np.stack([traits.mean(axis=0), traits.std(axis=0) * widths + 1e-9])
+        widths = np.resize(_LIKENESS, traits.shape[1]) * math.sqrt(traits.shape[1] / 2)
+        units = (traits.std(axis=0) * widths + 1e-9) / _TRAIT_UNIT
+        trait_scales = np.stack([traits.mean(axis=0), units])
         return cls(
             codes=codes.astype(np.uint8),
             steps=steps,
-            kernels=narrowing * spreads,
-            traits=_coded(traits[kept], trait_scales).T.astype(np.int8, order="C"),
+            kernels=_KERNEL * independent**-0.2 * spreads,
+            traits=np.rint(_coded(traits, trait_scales)).T.astype(np.int8, order="C"),
             trait_scales=trait_scales,
-            phases=(phases[kept] * 256).astype(np.uint8),
-            ages=ages[kept].astype(np.uint16),
+            phases=phases,
+            ages=ages.astype(np.uint16),
         )
 
-    def weights(self, traits: Floats, phase: float) -> Floats:
-        """How much each window counts: more if it is recent, and its origin was like the present."""
+    def weights(self, traits: Floats, phase: NDArray[np.uint8], strengths: Floats) -> Floats:
+        """How much each window counts for a present with these traits and this phase."""
         apart = self.traits - _coded(traits, self.trait_scales).astype(np.float32)[:, None]
-        unlike = (1 + apart * apart * np.float32(0.25 / _TRAIT_UNIT**2)).prod(axis=0)
-        turned = np.cos(
-            (self.phases * np.float32(1 / 256) - np.float32(phase)) * np.float32(2 * np.pi)
-        )
-        in_phase = 0.1 + np.exp(np.float32(_PHASE) * (turned - 1))
-        recent = np.exp2(self.ages * np.float32(-1 / _HALF_LIFE))
-        return np.asarray(in_phase * recent / (unlike * unlike * np.sqrt(unlike)), dtype=np.float64)
+        logs = strengths.astype(np.float32) @ leanings(apart, self.phases - phase)
+        return np.exp(logs + self.ages * np.float32(-math.log(2) / _HALF_LIFE), dtype=np.float64)
 
-    def draw(self, scale: int, weights: Floats, count: int, size: float, shift: Floats) -> Floats:
-        """`count` residual paths, multiplied by `size` and moved by `shift`."""
-        paths = _LEVELS.take(self.codes[scale].take(parzen.pick(weights, count), axis=0))
-        paths *= (size * self.steps[scale]).astype(np.float32)
-        noise = np.ones((count, 2), np.float32)
-        noise[:, 0] = parzen.kernel_noise(count)
-        paths += noise @ np.array([size * self.kernels[scale], shift], np.float32)
+    def draw(
+        self, weights: Floats, counts: tuple[int, int], sizes: Floats, shifts: Floats
+    ) -> Floats:
+        """So many residual paths on each scale, multiplied by its size and moved by its shifts."""
+        picked = np.concatenate([parzen.pick(weights, count) for count in counts])
+        picked[counts[0] :] += len(weights)
+        paths = _LEVELS.take(self.codes.reshape(2 * len(weights), -1).take(picked, axis=0))
+        steps = (self.steps * sizes[:, None]).astype(np.float32)
+        paths *= steps.repeat(counts, axis=0)
+        paths += _mixer(*counts) @ np.concatenate([self.kernels * sizes[:, None], shifts], dtype=np.float32)
         return paths
 
 
+@lru_cache(maxsize=64)
+def _mixer(plain: int, ranked: int) -> NDArray[np.float32]:
+    """Gives each path its scale's kernel, times a draw, and its scale's shift."""
+    scale = np.eye(2).repeat([plain, ranked], axis=0)
+    noise = np.concatenate([parzen.kernel_noise(plain), parzen.kernel_noise(ranked)])
+    return np.hstack([scale * noise[:, None], scale]).astype(np.float32)
+
+
+def leanings(apart: NDArray[Any], turned: NDArray[np.uint8]) -> Floats:
+    """Log weights, along a new first axis, for being alike and for being in phase.
+
+    The arguments are the differences of coded traits and of phases.
+    """
+    found = np.empty((2, *turned.shape), np.float32)
+    unlike = (apart * apart * np.float32(0.25 / _TRAIT_UNIT**2) + 1).prod(axis=0)
+    np.multiply(np.log(unlike), -2.5, out=found[0])
+    found[1] = _IN_PHASE.take(turned)
+    return found
+
+
 def _coded(traits: Floats, scales: Floats) -> Floats:
-    return np.minimum(np.maximum((traits - scales[0]) / scales[1] * _TRAIT_UNIT, -127), 127)
+    return np.asarray(np.minimum(np.maximum((traits - scales[0]) / scales[1], -127), 127))

@@ -12,12 +12,20 @@ import numpy as np
 from monitord.forecast.contract import Floats
 from monitord.forecast.stream import running
 from monitord.forecast.stream.regression import Regression, Sample, Slopes
-from monitord.forecast.stream.rows import Indices
-from monitord.forecast.stream.windows import ENVELOPES, LAST_BLOCK, NEAREST, Windows, turbulence
+from monitord.forecast.stream.rows import Indices, Rows
+from monitord.forecast.stream.windows import ENVELOPES, LAST_BLOCK, NEAREST, RECENT_BLOCKS, Windows
 
 _RICHEST = "product-3"
 _CALM = 0.15
+_RANGES = np.kron([1.0, -1.0], np.isin(range(ENVELOPES), [LAST_BLOCK, RECENT_BLOCKS]))[:, None]
+_NL = False
 _HALF_LIFE = 3000
+
+
+def turbulence(terms: Floats, envelopes: Floats) -> Floats:
+    """Two measures of how much the series is moving, along a new last axis: range and step."""
+    ranges = envelopes[..., : 2 * ENVELOPES] @ _RANGES
+    return np.concatenate([ranges, terms[..., running.MOVES.stop - 1 :]], axis=-1)
 
 
 def restlessness(measures: Floats, usual: Floats) -> Floats:
@@ -37,19 +45,19 @@ class Solution:
 class Design:
     """Every window's terms and columns, on both scales."""
 
-    def __init__(self, windows: Windows, reserve: float) -> None:
-        self.windows, layout, rows = windows, windows.layout, windows.rows
-        self.origins = origins = windows.origins()
+    def __init__(self, windows: Windows, rows: Rows, reserve: float) -> None:
+        self.windows, layout = windows, windows.layout
+        self.origins = origins = windows.origins(rows)
         every = running.running_terms(windows.scales.of(rows.last), layout.memories)
         self.settled = every[:, -1:].copy()
         self.running = every[:, origins]
         latest = self.running[:, :, running.LATEST]
         self.bounds = np.stack([latest.min(axis=1), latest.max(axis=1)])[:, :, None, None]
-        looked_up, self._own = windows.looked_up(origins, self.running[:, :, running.LEVEL])
+        looked_up, self._own = windows.looked_up(rows, origins, self.running[:, :, running.LEVEL])
         powers = running.nonlinear(_RICHEST, self.running, self.bounds)
         self._shared = np.concatenate([self.running, powers, looked_up], axis=2)
         self._first_looked_up = running.COUNT + powers.shape[2]
-        self.columns = windows.futures(origins, reserve)
+        self.columns = windows.futures(rows, origins, reserve)
 
         measures = turbulence(self.running, looked_up)
         self.usual = measures.mean(axis=1, keepdims=True) + 1e-9
@@ -58,7 +66,7 @@ class Design:
         reach = layout.leads[layout.asked.max()] / layout.pace
         rows_covered = min(origins[-1] - origins[0] + 1, len(rows))
         self.overlap = int(np.ceil(reach * len(origins) / rows_covered))
-        self.independent = rows_covered / max(reach, layout.backs[-2] / 2) + 1
+        self.independent = rows_covered / max(reach, layout.block / 2) + 1
 
     def terms_of(self, form: str) -> Indices:
         """The shared terms that a form uses."""
@@ -74,6 +82,7 @@ class Design:
         level = shared[:, running.LEVEL, None]
         sample = Sample(
             shared=shared - level * self._relative(),
+            main=self._guess()[:, columns][:, scored].any(axis=1) | (np.arange(shared.shape[1]) == running.LEVEL) | (np.arange(shared.shape[1]) >= running.COUNT) & (np.arange(shared.shape[1]) < self._first_looked_up) & _NL,
             own=self._own[scale][:, :, columns] - (level * signs)[:, None],
             columns=self.columns[scale][:, columns] - shared @ self._guess()[:, columns],
             scored=scored,
@@ -110,7 +119,7 @@ class Design:
         """Slopes of the plain guess: halfway from the latest reading to the recent extreme."""
         layout, signs = self.windows.layout, self.windows.column_signs
         guess = np.zeros((self._shared.shape[2], len(signs)))
-        near = layout.leads / layout.pace < layout.backs[-2] / 2
+        near = layout.leads / layout.pace < layout.block / 2
         envelope = np.where(near, NEAREST, LAST_BLOCK) + self._first_looked_up
         envelopes = [
             np.where(np.arange(len(near)) < layout.held, running.LEVEL, envelope + ENVELOPES * side)

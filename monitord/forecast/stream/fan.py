@@ -1,7 +1,5 @@
 """The expected path and its spread. Few series are ever drawn, so this is fitted on demand."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -20,23 +18,23 @@ _SHARES = np.array([0.05, 0.25, 0.75, 0.95])
 _SCORES = ndtri(_SHARES)
 
 
-def fan_of(outlook: Outlook, sealed: Rows, terms: Floats) -> Fan:
-    """Given the rows that the model was fitted on, and the present running terms."""
+def fan_of(outlook: Outlook, rows: Rows, sealed: int) -> Fan:
+    """The model was fitted on the first `sealed` rows."""
     model, task, width = outlook.model, outlook.task, outlook.width
+    present, terms = outlook.present(rows), outlook.tracker.terms
     asked = len(model.points)
     between = np.setdiff1d(
         np.ceil(np.linspace(0, model.points.max(), _POINTS + 1)), [0, *model.points]
     )
     points = np.concatenate([model.points, between])
-    windows = Windows(model.scales.tame(sealed), model.scales, model.layout, outlook.signs, points)
-    design = Design(windows, task.reserve / width)
+    windows = Windows(model.scales, model.layout, outlook.windows.signs, points)
+    design = Design(windows, model.scales.tame(rows[:sealed]), task.reserve / width)
     columns = slice(-len(points), None)
     regression = design.regression(PLAIN, columns, np.arange(asked))
     like = np.abs(points[:, None] - model.points).argmin(axis=1)
     like[:asked] = np.arange(asked)
-    present = replace(windows, rows=outlook.rows)
-    looked_up, own = present.looked_up(
-        np.array([len(outlook.rows) - 1]), terms[:, :, running.LEVEL]
+    looked_up, own = windows.looked_up(present.rows, 
+        np.array([len(rows) - 1]), terms[:, :, running.LEVEL]
     )
     moves = design.columns[PLAIN][:, columns] - design.running[PLAIN, :, running.LATEST, None]
 
@@ -44,7 +42,7 @@ def fan_of(outlook: Outlook, sealed: Rows, terms: Floats) -> Fan:
         solution = solve_values(design, regression, columns, form, like)
         shared = np.concatenate([terms, running.nonlinear(form, terms, model.bounds), looked_up], 2)
         expected = solution.slopes(shared[PLAIN], own[PLAIN][:, :, columns])[0]
-        return solution, np.clip(expected, *(outlook.latest[PLAIN] + allowed_moves(moves)))
+        return solution, np.clip(expected, *(present.latest[PLAIN] + allowed_moves(moves)))
 
     def at_the_end(form: str) -> tuple[float, float]:
         solution, expected = expect(form)
@@ -54,14 +52,14 @@ def fan_of(outlook: Outlook, sealed: Rows, terms: Floats) -> Fan:
     solution, expected = expect(FORMS[model.form])
     residuals = (design.columns[PLAIN][:, columns] - solution.expected) * widening(design, solution)
     residuals *= (
-        outlook.sizes[PLAIN] / design.restlessness[PLAIN, :, None] ** model.exponents[PLAIN]
+        present.sizes[PLAIN] / design.restlessness[PLAIN, :, None] ** model.exponents[PLAIN]
     )
     offsets = np.quantile(residuals, _SHARES, axis=0)
 
     # The horizons carry the estimate's own figures, also where they lie beyond the paths.
     times = np.concatenate([[0.0], task.horizons, between * width])
     middle = np.concatenate(
-        [outlook.rows.last[-1:], outlook.values(), model.scales.reading(expected[asked:])]
+        [rows.last[-1:], outlook.values(present), model.scales.reading(expected[asked:])]
     )
     unreached = np.maximum(times[1:] / width - points - 1, 0)
     doubt = model.tail.diffusion * unreached + model.tail.drift_variance * unreached**2
@@ -71,7 +69,7 @@ def fan_of(outlook: Outlook, sealed: Rows, terms: Floats) -> Fan:
     gain = nonlinear_gain(
         linear=at_the_end("linear"),
         nonlinear=at_the_end(best_form(design, [regression], FORMS[1:])),
-        width=_permitted_width(outlook, windows.rows),
+        width=_permitted_width(outlook, present.rows),
     )
     p05, p25, p75, p95 = bands[:, order]
     return Fan(times, middle[order], p05, p25, p75, p95, gain)

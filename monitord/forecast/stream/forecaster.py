@@ -36,7 +36,7 @@ class StreamForecaster:
     def __init__(self, task: Task, history: History, asset: str) -> None:
         self._task, self._history, self._asset = task, history, asset
         self._buffer = Buffer(task)
-        self._fitted: tuple[Model, Tracker] | None = None
+        self._outlook: Outlook | None = None
         self._seal = -1  # the one that was last fitted, or found too short
         self._edits = -1  # the tracker holds only while the buffer's count is this
         self._finished = 0  # the rows that the tracker has taken
@@ -49,32 +49,31 @@ class StreamForecaster:
         buffer = self._buffer
         buffer.add(time, value)
         values = buffer.values
-        if self._fitted is None:
+        if self._outlook is None:
             if len(values) == 1:
                 self._history.lend(self._asset, buffer)
         elif self._edits == buffer.edits and len(values) <= self._finished + 2:
-            self._track(self._fitted[1])
+            self._track(self._outlook.tracker)
 
     def estimate(self, outside_for: float = 0.0) -> Estimate | Learning:
-        outlook = self._outlook()
-        return self._learning() if outlook is None else outlook.estimate(outside_for)
+        outlook = self._up_to_date()
+        if outlook is None:
+            return self._learning()
+        return outlook.estimate(outlook.present(self._buffer.rows()), outside_for)
 
     def fan(self) -> Fan | None:
-        outlook = self._outlook()
-        if outlook is None or self._fitted is None:
-            return None
-        return fan_of(outlook, self._buffer.rows()[: self._buffer.sealed], self._fitted[1].terms)
+        outlook = self._up_to_date()
+        return None if outlook is None else fan_of(outlook, self._buffer.rows(), self._buffer.sealed)
 
     def save(self) -> State:
         state = dict(self._buffer.save())
-        if self._fitted is not None and self._seal == self._buffer.seals:
-            model, tracker = self._fitted
-            state |= cache.flatten(model, "fit.model")
+        if self._outlook is not None and self._seal == self._buffer.seals:
+            state |= cache.flatten(self._outlook.model, "fit.model")
             state["fit.tag"] = cache.tag(self._task)
             state["fit.seal"] = np.array(self._seal)
             if self._edits == self._buffer.edits:
                 state["fit.finished"] = np.array(self._finished)
-                state["fit.settled"] = tracker.settled.copy()
+                state["fit.settled"] = self._outlook.tracker.settled.copy()
         return state
 
     def restore(self, state: State) -> None:
@@ -83,31 +82,28 @@ class StreamForecaster:
         self._history.lend(self._asset, buffer)
         tagged = np.array_equal(state.get("fit.tag", ()), cache.tag(self._task))
         if tagged and state["fit.seal"] == buffer.seals:
-            model: Model = cache.rebuild(Model, state, "fit.model")
-            self._fitted, self._seal = (model, model.tracker()), buffer.seals
+            model = cache.rebuild(Model, state, "fit.model")
+            self._outlook, self._seal = Outlook(model, self._task, buffer.width), buffer.seals
             if "fit.settled" in state:
-                self._fitted[1].resume(state["fit.settled"])
+                self._outlook.tracker.resume(state["fit.settled"])
                 self._finished, self._edits = int(state["fit.finished"]), buffer.edits
 
-    def _outlook(self) -> Outlook | None:
-        buffer = self._buffer
-        rows = buffer.rows()
+    def _up_to_date(self) -> Outlook | None:
+        """Refit if that is due, and catch up with any rows that `observe` had to leave."""
+        buffer, task = self._buffer, self._task
         if self._seal != buffer.seals:
-            sealed = rows[: buffer.sealed]
-            self._fitted = None
-            if not rows_lacking(sealed, self._task, buffer.width):
-                model = Model.fit(sealed, self._task, buffer.width)
-                self._fitted = model, model.tracker()
+            sealed = buffer.rows()[: buffer.sealed]
+            self._outlook = None
+            if not rows_lacking(sealed, task, buffer.width):
+                self._outlook = Outlook(Model.fit(sealed, task, buffer.width), task, buffer.width)
                 self.fits += 1
             self._seal = buffer.seals
-        if self._fitted is None:
-            return None
-        model, tracker = self._fitted
-        if self._edits != buffer.edits:
-            tracker.resume(model.settled)
-            self._finished, self._edits = buffer.sealed, buffer.edits
-        self._track(tracker)
-        return Outlook.of(model, tracker, rows, self._task, buffer.width)
+        if self._outlook is not None:
+            if self._edits != buffer.edits:
+                self._outlook.tracker.resume(self._outlook.model.settled)
+                self._finished, self._edits = buffer.sealed, buffer.edits
+            self._track(self._outlook.tracker)
+        return self._outlook
 
     def _track(self, tracker: Tracker) -> None:
         """Bring the tracker up to the latest reading."""

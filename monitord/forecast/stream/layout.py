@@ -13,7 +13,6 @@ from monitord.forecast.stream.rows import DAY, WEEK, Indices, Rows
 
 _FEWEST_ROWS = 48
 _LEADS = 12
-_BLOCKS_BACK = 12
 _DECAY = 0.9
 
 
@@ -40,8 +39,11 @@ class Layout:
     """For each horizon, the lead that is nearest to it."""
     held: int
     """How many of the first leads lie within the reserve."""
-    backs: Indices
-    """How many rows back each block of the past begins, the farthest first."""
+    last: int
+    """The lead by which paths are compared: the longest horizon's, or the first past the reserve."""
+    block: int
+    near: int
+    """How many rows make a block of the past, and its nearest part."""
     memories: Floats
     """The time constants of the running means, in rows."""
     period: float
@@ -68,59 +70,28 @@ class Layout:
         horizons = np.minimum(horizons, span // 1)
         leads = _leads(np.array([*horizons, min(reach, span // 1), reserve or unit]), span, unit)
 
+        asked = leads.searchsorted(horizons)
+        held = int(leads.searchsorted(reserve, side="right"))
         block = max(round(min(horizons.max(), length / 8) / pace), 8)
         nearest = min(max(round(horizons.min() / pace / 4), 2), block // 2)
         lags, lag_weights = _lags(periods, float(horizons.max()))
         return cls(
             pace=pace,
             leads=leads,
-            asked=np.searchsorted(leads, horizons),
-            held=int(np.searchsorted(leads, reserve, side="right")),
-            backs=np.append(block * np.arange(_BLOCKS_BACK, 0, -1), nearest),
+            asked=asked,
+            held=held,
+            last=max(int(asked.max()), held),
+            block=block,
+            near=nearest,
             memories=np.geomspace(2.5, 10 * block, 5),
-            period=found or day,
+            period=day if day and (found < 16 * pace or found > 0.9 * day) else found,
             lags=lags,
             lag_weights=lag_weights,
         )
 
-    def behind(self, rows: Rows, origins: Indices) -> Floats:
-        """The highest and the lowest reading in each block of the past: (origin, 2, block)."""
-        stops = origins[:, None] + 1
-        edges = np.concatenate([np.maximum(stops - self.backs, 0), stops], axis=1)
-        return _extremes(rows, edges)
-
-    def ahead(self, rows: Rows, origins: Indices, ends: Floats) -> tuple[Floats, Indices]:
-        """The extremes between successive `ends`, (origin, 2, block), and each block's last row.
-
-        The first block is the one that ends at the origin.
-        """
-        stops = rows.cells.searchsorted(rows.cells[origins, None] + ends, side="right")
-        latest = origins[:, None] + 1
-        edges = np.concatenate([np.maximum(latest - self.backs[-2], 0), latest, stops], axis=1)
-        return _extremes(rows, edges), edges[:, 1:] - 1
-
-    def cycles_ago(self, rows: Rows, origins: Indices) -> tuple[Indices, NDArray[np.bool_]]:
-        """The row at each lag before each origin, and whether there is one."""
-        wanted = rows.cells[origins, None] - self.lags
-        found = np.maximum(rows.cells.searchsorted(wanted, side="right") - 1, 0)
-        early = wanted - rows.cells[found]
-        return found, (early >= 0) & (early <= self.pace + self.lags / 500)
-
-
-def _extremes(rows: Rows, edges: Indices) -> Floats:
-    """Between each row of edges. A block without readings takes the last one before it."""
-    count = len(rows)
-    flat = np.minimum(edges, count - 1).ravel()
-    found = np.empty((len(edges), 2, edges.shape[1] - 1))
-    found[:, 0] = np.maximum.reduceat(rows.high, flat).reshape(edges.shape)[:, :-1]
-    found[:, 1] = np.minimum.reduceat(rows.low, flat).reshape(edges.shape)[:, :-1]
-    starts, stops = edges[:, :-1], edges[:, 1:]
-    to_the_end = stops == count  # reduceat cannot name the place after the last row
-    np.maximum(found[:, 0], rows.high[-1], out=found[:, 0], where=to_the_end)
-    np.minimum(found[:, 1], rows.low[-1], out=found[:, 1], where=to_the_end)
-    held = rows.last[np.maximum(stops - 1, 0)]
-    np.copyto(found, held[:, None], where=(starts == stops)[:, None])
-    return found
+    def phases(self, cells: Floats) -> NDArray[np.uint8]:
+        """How far through `period` the cells are, in 256ths."""
+        return (cells * (256 / (self.period or math.inf)) // 1 % 256).astype(np.uint8)
 
 
 def _periods(found: float, day: float, week: float, pace: float, length: float) -> list[float]:
@@ -138,7 +109,7 @@ def _leads(fixed: Floats, span: float, unit: int) -> Floats:
     filling = np.geomspace(start + 2 * unit, span + 2 * unit, _LEADS) - 2 * unit
     filling = np.maximum(np.floor(filling / unit + 1e-6), 1) * unit
     apart = np.abs(np.log(filling[:, None] / fixed)).min(axis=1) > 0.12
-    return np.union1d(fixed, filling[apart])
+    return np.union1d(np.append(fixed, span // 1) if not apart[-1] and span // 1 > fixed.max() else fixed, filling[apart])
 
 
 def _lags(periods: list[float], reach: float) -> tuple[Floats, Floats]:

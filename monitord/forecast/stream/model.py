@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from monitord.forecast.contract import Floats, Task
 from monitord.forecast.expansion import FORMS
 from monitord.forecast.stream import running
-from monitord.forecast.stream.bank import Bank
+from monitord.forecast.stream.bank import Bank, kept_windows, traits_of
+from monitord.forecast.stream.levels import Levels
+from monitord.forecast.stream.blend import Blend, Trial
 from monitord.forecast.stream.design import Design, Solution
 from monitord.forecast.stream.layout import Layout
 from monitord.forecast.stream.regression import Regression
@@ -23,6 +25,7 @@ _WORTH = {"linear": 1.0, "power-2": 1.02, "power-3": 1.03, "product-2": 1.03, "p
 """A richer form has more ways to win by luck, so it has to win by more."""
 _OPTIMISM = 0.6
 _YOUTH = 2.0
+_CENTRE = 1
 
 
 def limits_of(task: Task) -> tuple[Floats, Floats]:
@@ -53,11 +56,8 @@ class Model:
     usual: Floats
     exponents: Floats
     """The power of the restlessness to which residuals are proportional."""
-    ranked_share: float
-    """The share of the paths that are drawn on the ranked scale."""
-    edges: Floats
-    """For each limit: the highest reading inside, the lowest beyond if that one is a level which
-    the series keeps to, and a bound that the series has often met and never passed."""
+    blend: Blend
+    levels: Levels
     bank: Bank
     tail: Tail
 
@@ -71,7 +71,7 @@ class Model:
         points = np.minimum(
             np.floor(np.array(task.horizons) / width + 1e-6), layout.leads[layout.asked]
         )
-        design = Design(Windows(rows, scales, layout, signs, points), task.reserve / width)
+        design = Design(Windows(scales, layout, signs, points), rows, task.reserve / width)
 
         leads = len(layout.leads)
         paths, values = slice(0, len(signs) * leads), slice(len(signs) * leads, None)
@@ -81,7 +81,7 @@ class Model:
         of_values = design.regression(PLAIN, values, each)
         form = task.method
         if form == "auto":
-            form = best_form(design, [*regressions, of_values], FORMS)
+            form = best_form(design, regressions, FORMS)
         solutions = [design.solve(regressions[s], s, paths, form, like) for s in (PLAIN, RANKED)]
         value = solve_values(design, of_values, values, form, each)
 
@@ -89,20 +89,29 @@ class Model:
         residuals = design.columns[:, :, paths] - expected
         exponents = _exponents(residuals[:, :, scored], design.restlessness)
         residuals /= (design.restlessness ** exponents[:, None])[:, :, None]
-        residuals *= np.stack([widening(design, solution) for solution in solutions])[:, None]
+        centres = residuals.mean(axis=1, keepdims=True) * _CENTRE
+        residuals = centres + (residuals - centres) * np.stack([widening(design, solution) for solution in solutions])[:, None]
         latest = design.running[:, :, running.LATEST]
         moves = design.columns - latest[:, :, None] * design.windows.column_signs
 
         shared = np.stack([np.hstack([s.slopes.shared, value.slopes.shared]) for s in solutions])
         own = np.stack([np.hstack([s.slopes.own, value.slopes.own]) for s in solutions])
         split = running.COUNT + len(running.nonlinear_terms(form))
+        kept = kept_windows(*residuals.shape[1:])
         bank = Bank.fit(
-            residuals,
-            traits_of(expected[RANKED], latest[RANKED], layout, signs),
-            phase_of(rows.cells[design.origins], layout),
-            design.ages,
+            residuals[:, kept],
+            traits_of(expected[RANKED], latest[RANKED], layout, signs)[kept],
+            layout.phases(rows.cells[design.origins[kept]]),
+            design.ages[kept],
             design.independent,
         )
+        first, last = layout.held, layout.last
+        trials = []
+        for side, (sign, limit) in enumerate(zip(signs, scales.of(limits)[RANKED], strict=True)):
+            part = slice(side * leads + first, side * leads + last + 1)
+            trials.append(Trial(expected[:, kept, part], (design.restlessness ** exponents[:, None])[:, kept], residuals[:, kept, part], design.columns[RANKED, kept, side * leads + last], sign, sign * limit))
+        blend = Blend.fit(bank, trials, scales, layout.leads[last] / layout.pace, design.independent)
+        tail = Tail.fit(rows, scaled[PLAIN], layout, residuals[PLAIN, :, :leads])
         return cls(
             form=FORMS.index(form),
             scales=scales,
@@ -119,16 +128,10 @@ class Model:
             moves=allowed_moves(moves),
             usual=design.usual,
             exponents=exponents,
-            ranked_share=0.5,
-            edges=np.array([_edges(rows, *side) for side in zip(limits, signs, strict=True)]),
+            blend=blend,
+            levels=Levels.fit(rows, limits, signs),
             bank=bank,
-            tail=Tail.fit(rows, scaled[PLAIN], layout, residuals[PLAIN, :, :leads]),
-        )
-
-    def tracker(self) -> running.Tracker:
-        form = FORMS[self.form]
-        return running.Tracker(
-            self.scales, self.layout.memories, form, self.bounds, self.on_running
+            tail=tail,
         )
 
 
@@ -167,18 +170,6 @@ def allowed_moves(moves: Floats) -> Floats:
     return np.stack([least - (most - least) / 4, most + (most - least) / 4])
 
 
-def traits_of(expected: Floats, latest: Floats, layout: Layout, signs: Floats) -> Floats:
-    """What makes moments alike: how far the path is expected to go, and how far that is."""
-    ends = expected[..., layout.asked.max() :: len(layout.leads)][..., : len(signs)]
-    traits = ends.repeat(2, axis=-1)
-    traits[..., 1::2] -= latest[..., None] * signs
-    return traits
-
-
-def phase_of(cells: Floats, layout: Layout) -> Floats:
-    return cells / layout.period % 1 if layout.period else np.zeros(cells.shape)
-
-
 def _scored(layout: Layout, sides: int) -> tuple[Indices, Indices]:
     """The columns at the horizons, and for every column the nearest of those."""
     asked = np.unique(np.maximum(layout.asked, min(layout.held, len(layout.leads) - 1)))
@@ -198,19 +189,3 @@ def _exponents(residuals: Floats, restlessness: Floats) -> Floats:
     return np.asarray(
         np.clip(((logs * sizes).mean(axis=1) * 1.3 + 0.01) / (variances + 0.02), 0.1, 1)
     )
-
-
-def _edges(rows: Rows, limit: float, sign: float) -> tuple[float, float, float]:
-    """See `Model.edges`. They are signed, as columns are."""
-    values = sign * rows.last
-    peaks = rows.high if sign > 0 else -rows.low
-    beyond = values[values >= sign * limit]
-    inside = peaks[peaks < sign * limit]
-    level = float(beyond.min()) if len(beyond) else math.inf
-    if np.count_nonzero(beyond == level) < 2:
-        level = math.inf
-    top = float(peaks.max())
-    at_top = peaks >= top - 1e-6 * float((peaks - values).max())
-    visits = np.flatnonzero(at_top[1:] & ~at_top[:-1])
-    bounded = len(visits) >= 5 and visits[0] < len(values) / 3 and at_top.mean() > 0.02
-    return float(inside.max(initial=-LARGEST)), level, top if bounded else math.inf

@@ -1,165 +1,164 @@
 """From a model and the present to an estimate, by Monte Carlo."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitord.forecast import paths
 from monitord.forecast.contract import Curve, Estimate, Failsafe, Floats, Task
 from monitord.forecast.expansion import FORMS
 from monitord.forecast.stream import running
-from monitord.forecast.stream.design import restlessness
-from monitord.forecast.stream.model import Model, limits_of, phase_of, traits_of
+from monitord.forecast.stream.bank import traits_of
+from monitord.forecast.stream.design import restlessness, turbulence
+from monitord.forecast.stream.model import Model, limits_of
 from monitord.forecast.stream.rows import Rows
 from monitord.forecast.stream.scales import PLAIN, RANKED
-from monitord.forecast.stream.windows import Windows, turbulence
+from monitord.forecast.stream.windows import Windows
+
+_OUT_OF_REACH = 1e20
 
 
 @dataclass(frozen=True, slots=True)
-class Outlook:
-    """The conditional expectation of every column, and what the draws depend on."""
+class Present:
+    """On both scales: the latest reading, each column's expectation, and the residuals' size."""
 
-    model: Model
-    task: Task
-    width: float
     rows: Rows
-    limits: Floats
-    signs: Floats
     latest: Floats
     expected: Floats
     sizes: Floats
 
-    @classmethod
-    def of(
-        cls, model: Model, tracker: running.Tracker, rows: Rows, task: Task, width: float
-    ) -> "Outlook":
-        """Update the tracker's expectation with the terms that are looked up."""
-        limits, signs = limits_of(task)
-        windows = Windows(model.scales.tame(rows), model.scales, model.layout, signs, model.points)
-        terms = tracker.terms
-        shared, own = windows.looked_up(np.array([len(rows) - 1]), terms[:, :, running.LEVEL])
-        expected = (tracker.expectation + shared @ model.on_looked_up)[:, 0] + model.intercept
+
+class Outlook:
+    """A model at work on one series."""
+
+    def __init__(self, model: Model, task: Task, width: float) -> None:
+        self.model, self.task, self.width = model, task, width
+        self.limits, signs = limits_of(task)
+        self.windows = Windows(model.scales, model.layout, signs, model.points)
+        self.tracker = running.Tracker(
+            model.scales, model.layout.memories, FORMS[model.form], model.bounds, model.on_running
+        )
+        self._signs: list[float] = signs.tolist()
+        self._scaled_limits = self._scaled(self.limits)
+        self._times = np.append(0.0, model.layout.leads * width)
+        self._marks = np.array([*self._times, *task.horizons, task.reach])
+        self._marks = self._marks[self._marks <= self._times[-1]]
+        unreached = np.maximum(np.array(task.horizons) / width - model.points - 1, 0)
+        self._drifted = model.tail.drift * unreached
+
+    def present(self, rows: Rows) -> Present:
+        """Update the tracker's expectation with the terms that are looked up in the rows."""
+        model, terms = self.model, self.tracker.terms
+        rows = model.scales.tame(rows)
+        origin = np.array([len(rows) - 1])
+        shared, own = self.windows.looked_up(rows, origin, terms[:, :, running.LEVEL])
+        expected = (self.tracker.expectation + shared @ model.on_looked_up)[:, 0] + model.intercept
         expected += (own[:, 0] * model.on_own).sum(axis=1)
-        latest = terms[:, 0, running.LATEST]
-        least, most = model.moves + latest[:, None] * windows.column_signs
+        latest = terms[:, :, running.LATEST]
+        least, most = model.moves + latest * self.windows.column_signs
         expected = np.minimum(np.maximum(expected, least), most)
         sizes = restlessness(turbulence(terms, shared), model.usual)[:, 0] ** model.exponents
-        return cls(model, task, width, windows.rows, limits, signs, latest, expected, sizes)
+        return Present(rows, latest[:, 0], expected, sizes)
 
-    def estimate(self, outside_for: float) -> Estimate:
-        task = self.task
-        beyond = self.signs * (self.rows.last[-1] - self.limits) >= 0
-        if beyond.any() and outside_for >= task.reserve:
-            times, alive = np.array([0.0, *sorted({*task.horizons, task.reach})]), 0.0
-            curve, sign = Curve(times, times * alive, task.paths), self.signs[beyond][0]
+    def estimate(self, present: Present, outside_for: float) -> Estimate:
+        task, value = self.task, present.rows.last[-1]
+        outside = 1.0 if value >= task.upper else -1.0 if value <= task.lower else 0.0
+        if outside and outside_for >= task.reserve:
+            times = np.unique([0.0, *task.horizons, task.reach])
+            curve, sign = Curve(times, np.zeros(len(times)), task.paths), outside
         else:
-            curve, sign = self._simulate(task.reserve - outside_for if beyond.any() else None)
+            curve, sign = self._simulate(present, outside, task.reserve - outside_for)
         shares = np.interp(task.horizons, curve.times, curve.survival).tolist()
+        values = self.values(present).tolist()
         failsafe = tuple(
-            Failsafe(horizon, share, *paths.sampling_interval(share, curve.samples), value)
-            for horizon, share, value in zip(task.horizons, shares, self.values(), strict=True)
+            Failsafe(horizon, share, *paths.sampling_interval(share, curve.samples), expected)
+            for horizon, share, expected in zip(task.horizons, shares, values, strict=True)
         )
-        side = {1: "upper", -1: "lower"}.get(int(sign))
+        side = None if not sign else "upper" if sign > 0 else "lower"
         return Estimate(FORMS[self.model.form], failsafe, paths.residual_life(curve), curve, side)
 
-    def values(self) -> list[float]:
+    def values(self, present: Present) -> Floats:
         """The expected reading at each horizon."""
-        model = self.model
-        unreached = np.maximum(np.array(self.task.horizons) / self.width - model.points - 1, 0)
-        plain = self.expected[PLAIN, -len(model.points) :] + model.tail.drift * unreached
-        return list(model.scales.reading(plain).tolist())
+        plain = present.expected[PLAIN, -len(self._drifted) :] + self._drifted
+        return self.model.scales.reading(plain)
 
-    def _simulate(self, reserve_left: float | None) -> tuple[Curve, float]:
+    def _simulate(
+        self, present: Present, outside: float, reserve_left: float
+    ) -> tuple[Curve, float]:
         """The survival curve, and the sign of the limit that most failing paths reach."""
-        model, task, layout = self.model, self.task, self.model.layout
-        leads, held = layout.leads * self.width, layout.held
-        limits = self._scaled_limits()
-        margins = self._margins(limits)
-        starts = (self.latest[:, None] * self.signs - limits)[
-            RANKED if model.ranked_share else PLAIN
-        ]
-        times = np.concatenate([[0.0], leads])
-        by_side = np.empty((len(self.signs), task.paths))
-        for side, start in enumerate(starts.tolist()):
-            own = margins[:, side * len(leads) : (side + 1) * len(leads)]
-            later = np.ascontiguousarray(own[:, held:])
-            by_side[side] = paths.first_exits(later, min(start, 0.0), times[held:])
-            if reserve_left is not None and start >= 0:
-                by_side[side, _stays_out(own[:, :held], times, reserve_left)] = reserve_left
-        exits = by_side.min(axis=0)
-        span = float(leads[-1])
-        marks = [
-            time
-            for time in (*task.horizons, task.reach, 0.999 * (reserve_left or 0))
-            if time < span
-        ]
-        times, alive = paths.survival(exits, np.concatenate([times, marks]))
-
-        failing = (by_side < np.inf).sum(axis=1)
-        sign = float(self.signs[failing.argmax()]) if failing.any() else 0.0
-        further, later_alive = np.array([max(task.reach - span, self.width)]), np.ones(1)
-        if alive[-1] > 0:
-            # The hazard is taken over a whole cycle, if the paths hold one.
-            cycle = layout.period * self.width
-            late = min(max(span / 2, cycle if cycle <= span else 0.0), span)
-            hazard = np.log(np.interp(span - late, times, alive) / alive[-1]) * self.width / late
-            ends = self.expected[PLAIN, len(leads) - 1 :: len(leads)][: len(self.signs)]
-            further, later_alive = model.tail.survival(
-                limits[PLAIN] - ends, self.signs, hazard, span / self.width, task.reach / self.width
+        layout, marks = self.model.layout, self._marks
+        count, held = len(layout.leads), layout.held
+        limits = self._limits(present.rows)
+        margins = self._margins(present, limits)
+        exits, most, leading = np.full(self.task.paths, np.inf), 0, 0.0
+        for side, sign in enumerate(self._signs):
+            own = margins[:, side * count : (side + 1) * count]
+            starts = np.minimum(sign * present.latest - limits[:, side], 0.0)
+            found = paths.first_exits(
+                own[:, held:], starts.repeat(self._counts()), self._times[held:]
             )
-            further = further * self.width
-            if not sign and later_alive[-1] < 0.95:
-                toward = self.signs * model.tail.drift > 0
-                sign = float(
-                    self.signs[toward.argmax() if toward.any() else (limits[PLAIN] - ends).argmin()]
-                )
-        times = np.concatenate([times, span + further])
-        alive = np.concatenate([alive, alive[-1] * later_alive])
+            if sign == outside:
+                found[_stays_out(own[:, :held], self._times[1:], reserve_left)] = reserve_left
+                marks = np.append(marks, 0.999 * reserve_left)
+            if (failing := int(np.count_nonzero(found < np.inf))) > most:
+                most, leading = failing, sign
+            exits = np.minimum(exits, found)
+
+        distances = limits[PLAIN] - present.expected[PLAIN, count - 1 :: count][: limits.shape[1]]
+        curve = self._continued(*paths.survival(exits, marks), distances.tolist())
+        if not leading and curve.survival[-1] < 0.95:
+            toward = math.copysign(1, self.model.tail.drift) if self.model.tail.drift else 0.0
+            leading = toward if toward in self._signs else self._signs[distances.argmin()]
+        return curve, leading
+
+    def _continued(self, times: Floats, alive: Floats, distances: list[float]) -> Curve:
+        """The paths' survival, and then the tail's."""
+        task, width, span = self.task, self.width, float(times[-1])
+        hazard = 0.0
+        if 0 < alive[-1] < 1:
+            cycle = self.model.layout.period * width  # take in a whole one, if the paths do
+            late = max(span / 2, cycle if cycle <= span else 0.0)
+            hazard = math.log(np.interp(span - late, times, alive) / alive[-1]) * width / late
+        further, lasting = self.model.tail.survival(
+            distances, self._signs, hazard, span / width, task.reach / width
+        )
+        times = np.concatenate([times, span + further * width])
+        alive = np.concatenate([alive, alive[-1] * lasting])
         if task.reach > span:
             every = np.union1d(times, [*task.horizons, task.reach])
             times, alive = every, np.interp(every, times, alive)
-        return Curve(times, alive, task.paths), sign
+        return Curve(times, alive, task.paths)
 
-    def _scaled_limits(self) -> Floats:
-        """The limits that paths are held against, (scale, side), signed as columns are.
+    def _counts(self) -> tuple[int, int]:
+        ranked = round(self.model.blend.ranked_share * self.task.paths)
+        return self.task.paths - ranked, ranked
 
-        A path is continuous where readings may keep to levels. It stands for the nearest level,
-        so a limit moves in to halfway between the levels on either side of it.
-        """
-        found = []
-        recent = self.rows[-int(self.model.layout.backs[-2]) :]
-        for limit, sign, (inside, level, bound) in zip(
-            (self.limits * self.signs).tolist(), self.signs, self.model.edges.tolist(), strict=True
-        ):
-            if level < np.inf or bound < limit:
-                peaks = recent.high if sign > 0 else -recent.low
-                if level < np.inf:
-                    inside = peaks.max(initial=inside, where=peaks < limit)
-                    limit = min(limit, (inside + level) / 2) if inside > -1e150 else limit
-                elif peaks.max() <= bound + 1e-6 * (limit - bound):
-                    limit = np.inf
-            found.append(sign * limit)
-        scaled = self.model.scales.unbounded(np.array(found)) * self.signs
-        return np.minimum(np.maximum(scaled, -1e20), 1e20)
-
-    def _margins(self, limits: Floats) -> Floats:
+    def _margins(self, present: Present, limits: Floats) -> Floats:
         """How far beyond each limit each path goes, (path, column)."""
         model, layout = self.model, self.model.layout
-        traits = traits_of(self.expected[RANKED], self.latest[RANKED], layout, self.signs)
-        weights = model.bank.weights(traits, float(phase_of(self.rows.cells[-1], layout)))
-        ranked = round(model.ranked_share * self.task.paths)
-        shifts = self.expected[:, : -len(model.points)] - limits.repeat(len(layout.leads), axis=1)
-        return np.concatenate(
-            [
-                model.bank.draw(scale, weights, count, self.sizes[scale], shifts[scale])
-                for scale, count in ((PLAIN, self.task.paths - ranked), (RANKED, ranked))
-                if count
-            ]
-        )
+        expected = present.expected[:, : -len(self._drifted)]
+        traits = traits_of(expected[RANKED], present.latest[RANKED], layout, self.windows.signs)
+        phase = layout.phases(present.rows.cells[-1:])
+        weights = model.bank.weights(traits, phase, model.blend.strengths)
+        shifts = expected - limits.repeat(len(layout.leads), axis=1)
+        return model.bank.draw(weights, self._counts(), present.sizes, shifts)
+
+    def _limits(self, rows: Rows) -> Floats:
+        """The limits that paths are held against, (scale, side), signed as columns are."""
+        if not self.model.levels.matter:
+            return self._scaled_limits
+        recent = rows[-self.model.layout.block :]
+        return self._scaled(self.model.levels.limits(self.limits, self._signs, recent))
+
+    def _scaled(self, limits: Floats) -> Floats:
+        scaled = self.model.scales.unbounded(limits) * self.windows.signs
+        return np.minimum(np.maximum(scaled, -_OUT_OF_REACH), _OUT_OF_REACH)
 
 
-def _stays_out(least: Floats, times: Floats, duration: float) -> np.typing.NDArray[np.bool_]:
+def _stays_out(least: Floats, times: Floats, duration: float) -> NDArray[np.bool_]:
     """Which paths stay beyond the limit for a further `duration`, given their least margins."""
-    place = float(np.interp(duration, times[1 : least.shape[1] + 1], np.arange(least.shape[1])))
-    before, after = least[:, int(place)], least[:, int(np.ceil(place))]
+    place = float(np.interp(duration, times[: least.shape[1]], np.arange(least.shape[1])))
+    before, after = least[:, math.floor(place)], least[:, math.ceil(place)]
     return np.asarray(before + (place % 1) * (after - before) >= 0)

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitord.forecast.contract import Floats
 from monitord.forecast.expansion import Expansion, moments
 from monitord.forecast.stream.rows import Indices
 
-_USUAL = 15.0
-_SHRINKAGES = (0.02, 0.5, 4.0, _USUAL, 60.0)
-"""In independent windows: how many it takes for the data to count as much as the prior."""
-_RELUCTANCE = 0.01
+_SHRINKAGES = np.array([[15.0, 15.0], [0.02, 0.02], [0.5, 0.5], [4.0, 4.0], [60.0, 60.0], [0.5, 200.0]])
+"""For the main terms and for the others: how many independent windows it takes for the data to
+count as much as the plain guess. The first is the usual one."""
+_USUAL = 0
+_WORTH = np.array([1.0, 1.03, 1.015, 1.006, 1.006, 1.0])
 _FOLDS = (0.4, 0.6, 0.8, 1.0)
 _FEWEST_TO_FIT = 8
 
@@ -34,6 +36,7 @@ class Sample:
 
     shared: Floats
     """Terms for every column, of all forms."""
+    main: NDArray[np.bool_]
     own: Floats
     """(window, term, column): terms that serve one column only."""
     columns: Floats
@@ -67,9 +70,9 @@ class Regression:
             if start - sample.overlap >= _FEWEST_TO_FIT
         ]
         self.checked = slice(self._folds[0][0].start if self._folds else count, count)
-        self._tried: dict[tuple[bytes, float], Floats] = {}
+        self._tried: dict[tuple[bytes, int], Floats] = {}
 
-    def errors(self, terms: Indices, shrinkage: float) -> Floats:
+    def errors(self, terms: Indices, shrinkage: int) -> Floats:
         """The errors of the scored columns in the `checked` windows."""
         key = terms.tobytes(), shrinkage
         if key not in self._tried:
@@ -77,17 +80,14 @@ class Regression:
             self._tried[key] = np.concatenate([self._answers[:0], *parts])
         return self._tried[key]
 
-    def loss(self, terms: Indices, shrinkage: float = _USUAL) -> Floats:
+    def loss(self, terms: Indices, shrinkage: int = _USUAL) -> Floats:
         """The mean absolute error of each scored column."""
         return self._mean_size(self.errors(terms, shrinkage))
 
     def best_shrinkages(self, terms: Indices) -> Floats:
         """One for each scored column. Leaving the usual one has to pay."""
-        losses = [
-            self.loss(terms, each) * (1 + _RELUCTANCE * abs(np.log10(each / _USUAL)))
-            for each in _SHRINKAGES
-        ]
-        return np.array(_SHRINKAGES)[np.argmin(losses, axis=0)]
+        losses = [self.loss(terms, each) * worth for each, worth in enumerate(_WORTH)]
+        return np.asarray(np.argmin(losses, axis=0))
 
     def optimism(self, terms: Indices, shrinkages: Floats, fitted: Floats) -> Floats:
         """How many times larger forward errors were than the `fitted` residuals."""
@@ -107,13 +107,13 @@ class Regression:
         later = covariance[count:, count:]
         shared, own = np.zeros((sample.shared.shape[1], width)), np.zeros((extras, width))
         for shrinkage in np.unique(shrinkages):
-            amount = shrinkage / sample.independent
-            expansion = Expansion.from_moments(mean, covariance, shrinkage=amount, observed=count)
+            amounts = self._amounts(terms, shrinkage, len(mean))
+            expansion = Expansion.from_moments(mean, covariance, shrinkage=amounts, observed=count)
             influence = expansion.influence(count)
             chosen = np.flatnonzero(shrinkages == shrinkage)
             at = places[chosen]
             left = (later - covariance[count:, :count] @ influence)[at[:, :, None], at[:, None, :]]
-            ridge = (amount * np.diag(later)[at[:, :-1]] + 1e-12)[:, :, None] * np.eye(extras)
+            ridge = (amounts[-1] * np.diag(later)[at[:, :-1]] + 1e-12)[:, :, None] * np.eye(extras)
             slopes = np.linalg.solve(left[:, :-1, :-1] + ridge, left[:, :-1, -1:])[:, :, 0]
             own[:, chosen] = slopes.T
             through_own = (influence[:, at[:, :-1]] * slopes).sum(axis=2)
@@ -121,6 +121,12 @@ class Regression:
         means = mean[count:].reshape(extras + 1, width)
         intercept = means[-1] - mean[:count] @ shared[terms] - (means[:-1] * own).sum(axis=0)
         return Slopes(intercept, shared, own)
+
+    def _amounts(self, terms: Indices, shrinkage: int, count: int) -> Floats:
+        main, other = _SHRINKAGES[shrinkage] / self._sample.independent
+        amounts = np.full(count, other)
+        amounts[: len(terms)][self._sample.main[terms]] = main
+        return amounts
 
     def _mean_size(self, errors: Floats) -> Floats:
         weights = self._sample.weights[self.checked]
@@ -130,7 +136,7 @@ class Regression:
         return moments(self._table[:count], weights[:count])
 
     def _errors(
-        self, terms: Indices, shrinkage: float, part: slice, known: tuple[Floats, Floats]
+        self, terms: Indices, shrinkage: int, part: slice, known: tuple[Floats, Floats]
     ) -> Floats:
         used = np.concatenate([terms, self._extra])
         count = len(used) - self._answers.shape[1]
@@ -138,7 +144,7 @@ class Regression:
         expansion = Expansion.from_moments(
             mean,
             known[1][used][:, used],
-            shrinkage=shrinkage / self._sample.independent,
+            shrinkage=self._amounts(terms, shrinkage, len(used)),
             observed=count,
         )
         centred = self._table[part, used] - mean

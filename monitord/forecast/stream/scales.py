@@ -19,6 +19,8 @@ from monitord.forecast.stream.rows import Rows, inner_range, middle
 PLAIN, RANKED = 0, 1
 _SHARES = np.linspace(0.02, 0.98, 25)
 _SCORES = ndtri(_SHARES)
+_BEYOND = np.array([0.5, 1, 2, 4, 8, 16, 64])
+_BEND = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +55,11 @@ class Scales:
         quantiles = np.sort(usual)[(_SHARES * len(usual)).astype(np.intp)]
         knots, tied = np.unique((quantiles - centre) / spread, return_inverse=True)
         scores = np.bincount(tied, _SCORES) / np.bincount(tied)
+        if len(knots) > 1:
+            below = _continued(-knots[::-1], -scores[::-1])
+            above = _continued(knots, scores)
+            knots = np.concatenate([-below[0][::-1], knots, above[0]])
+            scores = np.concatenate([-below[1][::-1], scores, above[1]])
         return cls(centre, spread, floor, ceiling, lowest - wild, highest + wild, knots, scores)
 
     def of(self, values: Floats) -> Floats:
@@ -62,8 +69,11 @@ class Scales:
     def unbounded(self, values: Floats) -> Floats:
         both = np.empty((2, *values.shape))
         plain = np.divide(values - self.centre, self.spread, out=both[PLAIN])
-        np.add(np.arcsinh(plain), np.interp(plain, self.knots, self.scores), out=both[RANKED])
+        both[RANKED] = self.ranked(plain)
         return both
+
+    def ranked(self, plain: Floats) -> Floats:
+        return np.asarray(np.arcsinh(plain) + np.interp(plain, self.knots, self.scores))
 
     def of_one(self, value: float) -> tuple[float, float]:
         """As `of`, without the cost of arrays."""
@@ -98,3 +108,10 @@ class Scales:
         for column in (last, high, low):
             column[lone] = column[np.abs(lone - 1)]
         return Rows(rows.cells, last, high, low)
+
+
+def _continued(knots: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """Further knots and scores, which go on at the slope of the last ones and slowly flatten."""
+    back = min(int(scores.searchsorted(scores[-1] - 0.7)), len(knots) - 2)
+    unit = _BEND * (knots[-1] - knots[back]) / (scores[-1] - scores[back])
+    return knots[-1] + unit * _BEYOND, scores[-1] + _BEND * np.arcsinh(_BEYOND)

@@ -50,7 +50,7 @@ class Tail:
         )
 
     def survival(
-        self, distances: Floats, signs: Floats, hazard: float, span: float, reach: float
+        self, distances: list[float], signs: list[float], hazard: float, span: float, reach: float
     ) -> tuple[Floats, Floats]:
         """Further times, and the share of the surviving paths that outlast them.
 
@@ -59,7 +59,7 @@ class Tail:
         """
         further = _GRID * max(self.known, reach)
         law = None
-        for sign, distance in zip(signs.tolist(), distances.tolist(), strict=True):
+        for sign, distance in zip(signs, distances, strict=True):
             if sign * self.drift > 0 and distance < 1e12:
                 law = self._law(max(distance, self.spread))
                 likely = law.scale * np.exp(_SCORES * min(law.shape, 1.5))
@@ -68,7 +68,7 @@ class Tail:
             # A wanderer that has not failed has mostly wandered off, so its hazard falls.
             alive = np.exp(-2 * hazard * span * (np.sqrt(1 + further / span) - 1))
             if law is None:
-                distance = max(float(distances.min()), 2 * self.spread)
+                distance = max(min(distances), 2 * self.spread)
                 alive = np.minimum(alive, erf(distance / np.sqrt(2 * self.diffusion * further)))
         else:
             alive = np.exp(-hazard * further)

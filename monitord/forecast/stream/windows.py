@@ -2,167 +2,179 @@
 
 A window is laid round an origin. Its terms tell what came before, and its columns what followed:
 for each limit and each lead, how far the readings went toward that limit, and then the reading
-at some leads. Columns for a lower limit are negated, so that every limit is an upper one.
+itself at some leads. Columns for a lower limit are negated, so that every limit is an upper one.
 
 On the plain scale a column holds its own block's extreme. On the ranked scale it holds the
 extreme of the whole path so far, which is the steadier figure when spikes come at uncertain times.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from monitord.forecast.contract import Floats
-from monitord.forecast.stream import running
 from monitord.forecast.stream.layout import Layout
 from monitord.forecast.stream.rows import Indices, Rows, evenly, middle
 from monitord.forecast.stream.scales import RANKED, Scales
 
 ENVELOPES = 5
-"""Terms for the highest readings, and as many again for the lowest."""
-NEAREST, LAST_BLOCK, RECENT_BLOCKS = 0, 1, 3
-_ORIGINS = 1400
+"""Terms for the highest readings, which as many for the lowest follow."""
+NEAREST, LAST_BLOCK, LAST_THREE, RECENT_BLOCKS, ALL_BLOCKS = range(ENVELOPES)
+_BLOCKS = 12
+_ORIGINS = 1200
+_UP_AND_DOWN = np.array([1.0, -1.0])[:, None, None]
+
+# The stretches between `Windows._backs`, as envelopes. Every other one after the blocks is idle.
+_ENVELOPE_OF = np.zeros((_BLOCKS + 4, ENVELOPES))
+_ENVELOPE_OF[:_BLOCKS, ALL_BLOCKS] = 1 / _BLOCKS
+_ENVELOPE_OF[_BLOCKS - 3 : _BLOCKS, RECENT_BLOCKS] = 1 / 3
+_ENVELOPE_OF[[_BLOCKS - 1, _BLOCKS + 1, _BLOCKS + 3], [LAST_BLOCK, LAST_THREE, NEAREST]] = 1.0
 
 
-@dataclass(frozen=True, slots=True)
 class Windows:
-    """Reads windows off rows. Arrays have the scale as their first axis, and then the origin."""
+    """Reads windows off rows. Arrays have the scale as their first axis, and then the origin.
 
-    rows: Rows
-    scales: Scales
-    layout: Layout
-    signs: Floats
-    """1 for an upper limit and -1 for a lower one, the upper first."""
-    points: Floats
-    """The leads at which the reading itself is wanted."""
+    `signs` are 1 for an upper limit and -1 for a lower one, the upper first. `points` are the
+    leads at which the reading itself is wanted.
+    """
 
-    @property
-    def column_signs(self) -> Floats:
-        return np.concatenate(
-            [self.signs.repeat(len(self.layout.leads)), np.ones(len(self.points))]
-        )
+    def __init__(self, scales: Scales, layout: Layout, signs: Floats, points: Floats) -> None:
+        self.scales, self.layout, self.signs, self.points = scales, layout, signs, points
+        leads, block, sides = layout.leads, layout.block, (signs < 0).astype(np.intp)
+        self._sides = slice(sides[0], sides[-1] + 1)
+        self._backs = np.array([*range(_BLOCKS * block, -1, -block), 3 * block, 0, layout.near, 0])
+        self._ends = np.concatenate([[0, 0], leads, points])
 
-    def origins(self) -> Indices:
+        # What is seen from a row: the columns, each side's extreme before it, and its reading.
+        # These arrays have an entry for each.
+        ones = np.ones(len(points))
+        self._signs = np.concatenate([signs.repeat(len(leads)), ones, signs, [1.0]])
+        self.column_signs = self._signs[: -len(signs) - 1]
+        ends = np.concatenate([*[leads] * len(signs), points, 0 * signs, [0.0]])
+        self._over = (ends <= layout.lags[:, None]).astype(np.float32)
+        lately = sides * ENVELOPES + RECENT_BLOCKS
+        level = 2 * ENVELOPES
+        self._stand_ins = np.array([*lately.repeat(len(leads)), *level * ones, *lately, level], int)
+
+    def origins(self, rows: Rows) -> Indices:
         """Rows whose future is known as far as the horizons, without an outage."""
-        cells, layout = self.rows.cells, self.layout
+        cells, layout = rows.cells, self.layout
         reach = layout.leads[layout.asked.max()]
         count = max(int(cells.searchsorted(cells[-1] - reach, side="right")), 2)
         following = cells.searchsorted(cells[:count] + reach, side="right") - np.arange(count)
         usable = np.flatnonzero(following >= 0.7 * middle(following.astype(np.float64)))
-        usable = usable[min(layout.backs[-2], len(usable) // 8) :]
+        usable = usable[min(layout.block, len(usable) // 8) :]
         return usable[evenly(_ORIGINS, len(usable))]
 
-    def looked_up(self, origins: Indices, level: Floats) -> tuple[Floats, Floats]:
+    def looked_up(self, rows: Rows, origins: Indices, level: Floats) -> tuple[Floats, Floats]:
         """The terms that all columns share, and for each cycle one term for each column."""
-        envelopes = self._envelopes(origins)
-        count, sides = len(origins), len(self.signs)
-        cycles = len(self.layout.lag_weights)
-        signs = self.column_signs
-        if not cycles:
-            return envelopes, np.empty((2, count, 0, len(signs)))
-
-        found, present = self.layout.cycles_ago(self.rows, origins)
-        if count == 1:
-            then = self._seen_from(self.rows, found[0])[:, None]
-        else:
-            needed, places = np.unique(found, return_inverse=True)
-            then = self._seen_from(self.rows, needed).astype(np.float32)[:, places]
-        ends = np.concatenate([*[self.layout.leads] * sides, self.points, np.zeros(sides + 1)])
-        finished = (ends <= self.layout.lags[:, None]).astype(then.dtype)
-        weights = (present[:, None] * self.layout.lag_weights).astype(then.dtype)
-        then *= finished
-        totals, counted = weights @ then, weights @ finished
+        peaks, count, columns = _peaks(rows), len(origins), len(self.column_signs)
+        edges = np.maximum(origins[:, None] + 1 - self._backs, 0)
+        blocks = self.scales.of(_highest(peaks, edges) * _UP_AND_DOWN)
+        envelopes = (blocks @ _ENVELOPE_OF).transpose(0, 2, 1, 3).reshape(2, count, -1)
+        if not len(self.layout.lags):
+            return envelopes, np.empty((2, count, 0, columns))
 
         # Where a cycle has no turn to show, the one before it stands in, or else the present.
-        lately = envelopes[:, :, self._sides * ENVELOPES + RECENT_BLOCKS] * self.signs
-        flat = level[:, :, None].repeat(len(self.points), axis=2)
-        parts = [lately.repeat(len(self.layout.leads), axis=2), flat, lately, level[:, :, None]]
-        stand_in = np.concatenate(parts, axis=2)
-        means = np.empty(totals.shape)
-        for cycle in range(cycles):
-            stand_in = (totals[:, :, cycle] + 1e-9 * stand_in) / (counted[:, cycle] + 1e-9)
+        lately = np.concatenate([envelopes, level[:, :, None]], axis=2)
+        stand_in = lately.take(self._stand_ins, axis=2) * self._signs
+        means, counted = self._turns(rows, peaks, origins)
+        for cycle in range(means.shape[2]):
+            stand_in = (means[:, :, cycle] + 1e-9 * stand_in) / (counted[:, cycle] + 1e-9)
             means[:, :, cycle] = stand_in
-        means[..., len(signs) : -1] *= self.signs
-        shared = means[..., len(signs) :].reshape(2, count, -1)
-        return np.concatenate([envelopes, shared], axis=2), means[..., : len(signs)]
+        shared = (means[..., columns:] * self._signs[columns:]).reshape(2, count, -1)
+        return np.concatenate([envelopes, shared], axis=2), means[..., :columns]
 
-    def futures(self, origins: Indices, reserve: float) -> Floats:
+    def futures(self, rows: Rows, origins: Indices, reserve: float) -> Floats:
         """What followed each origin. With a `reserve`, in cells, only what lasted that long."""
-        layout, sides = self.layout, len(self.signs)
-        columns = self._seen_from(_lasting(self.rows, reserve, layout.pace), origins, layout.held)
-        columns = columns[:, :, : -sides - 1]
-        if layout.held:
+        layout, held = self.layout, self.layout.held
+        lasting = _lasting(rows, reserve, layout.pace)
+        columns = self._seen_from(rows, _peaks(lasting), origins, held)
+        columns = columns[:, :, : len(self.column_signs)]
+        if held:
             # Within the reserve, only an excursion that is under way can become a failure. These
             # columns tell whether it would go on: they are the path's least advance.
-            blocks = layout.ahead(self.rows, origins, layout.leads[: layout.held])[0]
-            least = self.scales.of(blocks[:, 1 - self._sides, 1:]) * self.signs[:, None]
-            places = np.arange(sides)[:, None] * len(layout.leads) + np.arange(layout.held)
-            columns[:, :, places] = np.minimum.accumulate(least, axis=3)
-        self._complete(columns, origins)
+            troughs = self._seen_from(rows, _peaks(rows)[::-1], origins, len(layout.leads), -1.0)
+            for path in self._paths():
+                within = slice(path.start, path.start + held)
+                columns[:, :, within] = np.minimum.accumulate(troughs[:, :, within], axis=2)
+        self._complete(columns, rows.cells[-1] - rows.cells[origins])
         return columns
 
-    @property
-    def _sides(self) -> Indices:
-        return (self.signs < 0).astype(np.intp)
+    def _paths(self) -> list[slice]:
+        count = len(self.layout.leads)
+        return [slice(side * count, (side + 1) * count) for side in range(len(self.signs))]
 
-    def _envelopes(self, origins: Indices) -> Floats:
-        blocks = self.scales.of(self.layout.behind(self.rows, origins))[..., ::-1]
-        blocks[:, :, 1] *= -1
-        so_far = np.maximum.accumulate(blocks[..., :4], axis=3)
-        blocks[..., 1] = so_far[..., 1]
-        found = np.empty((*blocks.shape[:3], ENVELOPES))
-        found[..., :2] = so_far[..., :2]
-        found[..., 2] = so_far[..., 3]
-        found[..., RECENT_BLOCKS] = blocks[..., 1:4].sum(axis=3) / 3
-        found[..., 4] = blocks[..., 1:].sum(axis=3) / (blocks.shape[3] - 1)
-        found[:, :, 1] *= -1
-        return found.reshape(2, len(origins), -1)
+    def _turns(self, rows: Rows, peaks: Floats, origins: Indices) -> tuple[Floats, Floats]:
+        """For each cycle, the weighted sum of what its earlier turns showed, and of the weights."""
+        layout = self.layout
+        wanted = rows.cells[origins, None] - layout.lags
+        found = np.maximum(rows.cells.searchsorted(wanted, side="right") - 1, 0)
+        early = wanted - rows.cells[found]
+        present = (early >= 0) & (early <= layout.pace + layout.lags / 500)
+        weights = present[:, None] * layout.lag_weights
+        if len(origins) == 1:
+            then = self._seen_from(rows, peaks, found[0])[:, None] * self._over
+            return weights @ then, weights @ self._over
+        needed, places = np.unique(found, return_inverse=True)
+        seen = self._seen_from(rows, peaks, needed).astype(np.float32).take(places, axis=1)
+        seen *= self._over
+        return (weights.astype(np.float32) @ seen).astype(np.float64), weights @ self._over
 
-    def _seen_from(self, rows: Rows, origins: Indices, held: int = 0) -> Floats:
-        """The columns, then each side's extreme in the block before, then the origin's reading."""
-        leads, count = self.layout.leads, len(origins)
-        blocks = self.layout.ahead(rows, origins, leads)[0][:, self._sides]
-        if len(self.signs) == 2:
-            blocks[:, 1] *= -1
-        else:
-            blocks *= self.signs[0]
-        cells = rows.cells
-        at = cells.searchsorted(cells[origins, None] + self.points, side="right") - 1
-        parts = [blocks[:, :, 1:].reshape(count, -1), self.rows.last[at], blocks[:, :, 0]]
-        signs = np.concatenate([self.column_signs, self.signs, [1.0]])
-        raw = np.concatenate([*parts, self.rows.last[origins, None]], axis=1) * signs
-        found = self.scales.of(raw)
-        found *= signs
-        for start in range(0, len(self.signs) * len(leads), len(leads)):
-            path = found[RANKED, :, start + held : start + len(leads)]
-            np.maximum.accumulate(path, axis=1, out=path)
-        return found
+    def _seen_from(
+        self, rows: Rows, peaks: Floats, origins: Indices, held: int = 0, turn: float = 1.0
+    ) -> Floats:
+        """With a `turn` of -1, `peaks` are those of the other side, and give the least advance."""
+        blocks = 2 + len(self.layout.leads)
+        stops = rows.cells.searchsorted(rows.cells[origins, None] + self._ends, side="right")
+        stops[:, 0] = np.maximum(stops[:, 0] - self.layout.block, 0)
+        highest = _highest(peaks[self._sides], stops[:, :blocks])
+        if turn < 0:
+            highest = -highest
+        parts = [
+            *highest[:, :, 1:],
+            rows.last[stops[:, blocks:] - 1],
+            *highest[:, :, :1],
+            rows.last[origins, None],
+        ]
+        seen = self.scales.of(np.concatenate(parts, axis=1) * self._signs)
+        seen *= self._signs
+        for path in self._paths():
+            so_far = seen[RANKED, :, path.start + held : path.stop]
+            np.maximum.accumulate(so_far, axis=1, out=so_far)
+        return seen
 
-    def _complete(self, columns: Floats, origins: Indices) -> None:
+    def _complete(self, columns: Floats, known_for: Floats) -> None:
         """Continue the latest futures, which are not yet over, with the moves of earlier ones."""
-        leads, cells = self.layout.leads, self.rows.cells
-        known = np.maximum(leads.searchsorted(cells[-1] - cells[origins], side="right"), 1)
+        leads = self.layout.leads
+        known = np.maximum(leads.searchsorted(known_for, side="right"), 1)
         whole = int(np.count_nonzero(known == len(leads)))
-        if not 0 < whole < len(origins):
+        if not 0 < whole < len(known):
             return
-        late = np.arange(whole, len(origins))
-        donors = (late - whole) * whole // len(late)
-        for start in range(0, len(self.signs) * len(leads), len(leads)):
-            path = columns[:, :, start : start + len(leads)]
-            reached = known[late] - 1
+        late = np.arange(whole, len(known))
+        donors, reached = (late - whole) * whole // len(late), known[late] - 1
+        missing = np.arange(len(leads)) > reached[:, None]
+        for part in self._paths():
+            path = columns[:, :, part]
             shift = path[:, late, reached] - path[:, donors, reached]
-            missing = np.arange(len(leads)) > reached[:, None]
             path[:, late] = np.where(missing, path[:, donors] + shift[:, :, None], path[:, late])
 
 
-def turbulence(terms: Floats, envelopes: Floats) -> Floats:
-    """Two measures of how much the series is moving now, along a new last axis."""
-    ranges = envelopes[..., :ENVELOPES] - envelopes[..., ENVELOPES : 2 * ENVELOPES]
-    found = np.empty((*terms.shape[:-1], 2))
-    found[..., 0] = ranges[..., LAST_BLOCK] + ranges[..., RECENT_BLOCKS]
-    found[..., 1] = terms[..., running.MOVES.stop - 1]
+def _peaks(rows: Rows) -> Floats:
+    """The highs and the negated lows. One more entry lets `reduceat` name the end of the rows."""
+    peaks = np.zeros((2, len(rows) + 1))
+    peaks[0, :-1] = rows.high
+    np.negative(rows.low, out=peaks[1, :-1])
+    return peaks
+
+
+def _highest(peaks: Floats, edges: Indices) -> Floats:
+    """Between each row's edges, (side, origin, block). An empty block takes the row before it."""
+    found = np.maximum.reduceat(peaks, edges.ravel(), axis=1).reshape(-1, *edges.shape)[..., :-1]
+    empty = edges[:, :-1] == edges[:, 1:]
+    if np.count_nonzero(empty):
+        found[:, empty] = peaks[:, np.maximum(edges[:, 1:][empty] - 1, 0)]
     return found
 
 
@@ -178,4 +190,4 @@ def _lasting(rows: Rows, reserve: float, pace: float) -> Rows:
     if reserve < 1:  # a row of many readings cannot tell how long its extremes lasted
         unsure = 1 - math.sqrt(reserve)
         high, low = high + unsure * (rows.high - rows.last), low - unsure * (rows.last - rows.low)
-    return Rows(rows.cells, (high + low) / 2, high, low)
+    return Rows(rows.cells, rows.last, high, low)
