@@ -3,14 +3,14 @@
 import math
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 import orjson
-from rich.console import Console
 
-from monitord.cli.assessment_tables import sections
-from monitord.cli.options import config_option
+from monitord.cli import terminal
+from monitord.cli.options import config_option, html_option
 from monitord.config import Config
 from monitord.config.durations import parse_duration
 from monitord.config.fields import Span
@@ -18,6 +18,7 @@ from monitord.config.systems import System, live_series
 from monitord.engine.assessment import assessment
 from monitord.engine.records import Record
 from monitord.errors import ConfigError
+from monitord.pages.assessment import sections, write_html
 
 
 def _horizons(_context: object, _option: object, written: Sequence[str]) -> tuple[Span, ...]:
@@ -42,6 +43,7 @@ _COST: dict[str, Any] = {"type": click.FloatRange(min=0), "metavar": "COST", "ca
 @click.command()
 @config_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+@html_option
 @click.option("--system", "names", multiple=True, metavar="NAME", help="Only this system.")
 @click.option(
     "--horizon",
@@ -65,6 +67,7 @@ _COST: dict[str, Any] = {"type": click.FloatRange(min=0), "metavar": "COST", "ca
 def assess(
     config: Config,
     as_json: bool,
+    html: Path | None,
     names: tuple[str, ...],
     horizons: tuple[Span, ...],
     required: float | None,
@@ -80,6 +83,7 @@ def assess(
     Examples:
       monitord assess --config plant.toml
       monitord assess --config plant.toml --json
+      monitord assess --config plant.toml --html report.html
       monitord assess --config plant.toml --system cooling --horizon 30d --require 0.99
       monitord assess --config plant.toml --require 0.95 --budget 5000
     """
@@ -98,10 +102,9 @@ def assess(
     if as_json:
         click.echo(orjson.dumps(result.as_json()))
     else:
-        console = Console(highlight=False)
-        console = console if console.is_terminal else Console(highlight=False, width=200)
-        for section in sections(result, systems):
-            console.print(section)
+        terminal.show(sections(result, systems))
+    if html is not None:
+        write_html(html, result, systems, now)
     if not all(plan.feasible for plan in result.plans):
         click.get_current_context().exit(1)
 

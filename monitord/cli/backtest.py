@@ -1,6 +1,6 @@
 """`monitord backtest`: how good the forecasts and alerts would have been."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -9,12 +9,11 @@ import orjson
 from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
 
 from monitord.backtest.folds import folds
 from monitord.backtest.scores import Result, judge
 from monitord.backtest.trace import Trace, trace_of
+from monitord.cli import terminal
 from monitord.cli.options import config_option, html_option, readings_argument
 from monitord.cli.tables import load_readings
 from monitord.config import Config
@@ -22,6 +21,7 @@ from monitord.config.parameter import Parameter
 from monitord.engine.watch import Watch
 from monitord.forecast.contract import Run
 from monitord.pages import backtest as pages
+from monitord.pages.blocks import Block, Grid, Line
 from monitord.pages.render import write_report
 from monitord.readings.tables import read_history
 from monitord.service.sources import history_of, task_in
@@ -69,7 +69,9 @@ def backtest(
         document = {"parameters": [result for _, result, _ in judged]}
         click.echo(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY))
     else:
-        _print([(parameter, result) for parameter, result, _ in judged])
+        for parameter, result, _ in judged:
+            terminal.show(_blocks(parameter, result))
+        terminal.show(map(Line, pages.NOTES))
     if html is not None:
         write_report(
             html,
@@ -98,12 +100,8 @@ def _judged(
     return judge(watch, traces), traces
 
 
-def _print(results: Sequence[tuple[Parameter, Result]]) -> None:
-    console = Console(highlight=False, markup=False)
-    for parameter, result in results:
-        console.print(Text(parameter.name, "bold"), pages.summary(result), sep=": ")
-        table = Table("", *pages.COLUMNS, box=None, pad_edge=False)
-        for row in pages.rows(result, parameter):
-            table.add_row(*row)
-        console.print(table if table.rows else "", "")
-    console.print(*pages.NOTES, sep="\n", style="dim")
+def _blocks(parameter: Parameter, result: Result) -> Iterator[Block]:
+    yield Line(parameter.name, heading=True)
+    yield Line(pages.summary(result))
+    if rows := pages.rows(result, parameter):
+        yield Grid(("", *pages.COLUMNS), rows)

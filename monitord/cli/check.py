@@ -11,6 +11,7 @@ import click
 from monitord.cli.options import config_option
 from monitord.config import Config
 from monitord.config.parameter import Parameter
+from monitord.engine.systems import Systems
 from monitord.readings.messages import require_live
 from monitord.readings.reading import Reading
 from monitord.service.broker import client_options
@@ -57,6 +58,7 @@ def _summarise(config: Config) -> None:
         receiver.read_token(table)
         if receiver.ca_file:
             client_context(table, receiver.ca_file)
+    Systems(config.parameter, config.element, config.system)  # refuses one too entangled
     lines = [line for parameter in config.parameter for line in _describe(config, parameter)]
     if config.parameter:
         filters = ", ".join(message_reader(config).filters)

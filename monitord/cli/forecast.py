@@ -1,25 +1,25 @@
 """`monitord forecast`: the daemon's engine, run over a file."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import click
 import orjson
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
+from monitord.cli import terminal
 from monitord.cli.options import config_option, readings_argument
 from monitord.cli.tables import load_readings
 from monitord.config import Config
 from monitord.engine.findings import number
 from monitord.engine.offline import records_of
 from monitord.engine.records import Record
+from monitord.pages.blocks import Grid
 from monitord.pages.words import chance, life_in_brief, moment
 from monitord.service.sources import watch_of
 
 _JSON = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
+_TITLES = ("Series", "Time", "Value", "State", "Alert", "Stays within limits", "Residual life")
 
 
 @click.command()
@@ -46,25 +46,18 @@ def forecast(config: Config, readings: Path, as_json: bool, every: int | None) -
         for record in records:
             sys.stdout.buffer.write(orjson.dumps(record.as_json(), option=_JSON))
     else:
-        console = Console()
-        (console if console.is_terminal else Console(width=200)).print(
-            _table(config, list(records))
-        )
+        terminal.show([Grid(_TITLES, _rows(config, records))])
 
 
-def _table(config: Config, records: Sequence[Record]) -> Table:
+def _rows(config: Config, records: Iterable[Record]) -> Iterator[tuple[str, ...]]:
     parameters = {parameter.name: parameter for parameter in config.parameter}
-    table = Table(box=None, pad_edge=False)
-    for title in ("Series", "Time", "Value", "State", "Alert", "Stays within limits"):
-        table.add_column(title, overflow="fold")
-    table.add_column("Residual life")
     for record in records:
         parameter = parameters[record.parameter]
         chances = zip(parameter.horizons, record.failsafe, strict=False)
         state = record.state + (f" ({record.method})" if record.method else "")
         if record.needs:
             state += f" (needs about {record.needs:,} more readings)"
-        cells = (
+        yield (
             record.name,
             moment(record.time, parameter),
             "" if record.value is None else number(record.value),
@@ -73,5 +66,3 @@ def _table(config: Config, records: Sequence[Record]) -> Table:
             "\n".join(f"{span.text}: {chance(entry)}" for span, entry in chances),
             life_in_brief(record, parameter),
         )
-        table.add_row(*map(Text, cells))
-    return table

@@ -14,6 +14,7 @@ from monitord.demo.plant import Plant
 from monitord.service.broker import make_client
 from monitord.service.daemon import serve
 from monitord.service.logs import configure_logging
+from monitord.service.tasks import end
 
 log = logging.getLogger(__name__)
 
@@ -51,12 +52,11 @@ async def run_demo(folder: Path, http_port: int) -> None:
     )
     await broker.start()
     log.info("this plant is simulated; the first alert comes within a minute; Ctrl-C stops it")
+    devices = asyncio.create_task(_publish(config, plant, broker))
     try:
-        async with asyncio.TaskGroup() as group:
-            devices = group.create_task(_publish(config, plant, broker))
-            await serve(config, lambda: load_config(path))
-            devices.cancel()
+        await serve(config, lambda: load_config(path))
     finally:
+        await end([devices])
         await broker.shutdown()
 
 

@@ -74,7 +74,7 @@ class MessageReader:
             if len(payload) > self._max_payload:
                 raise Unreadable(
                     "too_large",
-                    f"the payload has {len(payload):,} bytes; the limit is {self._max_payload:,}",
+                    f"the payload is over the limit of {self._max_payload:,} bytes",
                 )
             document = decode(payload, self._max_depth)
         except Unreadable as fault:

@@ -27,6 +27,7 @@ from monitord.service.notify.receivers import Sender, notifiers_of
 from monitord.service.snapshot import Status
 from monitord.service.sources import watch_of
 from monitord.service.store import Store
+from monitord.service.tasks import end
 from monitord.service.web.server import Access, WebServer
 from monitord.service.worker import Worker
 
@@ -155,9 +156,7 @@ class _Daemon:
                 self._crashed.result()
             await self._last_deliveries()
         finally:
-            for task in self._tasks:
-                task.cancel()
-            await asyncio.gather(*self._tasks, return_exceptions=True)
+            await end(self._tasks)
             await self._web.stop()
 
     async def _last_deliveries(self) -> None:

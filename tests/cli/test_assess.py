@@ -136,3 +136,22 @@ def test_an_inner_system_at_another_horizon(plant):
 )
 def test_wrong_arguments(plant, arguments, message):
     assert message in run(plant, *arguments, code=2)
+
+
+def test_the_report_is_one_file_with_the_curve_the_ranking_and_the_plan(tmp_path):
+    report, example = (
+        tmp_path / "report.html",
+        Path(__file__).parents[2] / "docs/examples/planning.toml",
+    )
+    result = CliRunner().invoke(main, ["assess", "--config", str(example), "--html", str(report)])
+    assert result.exit_code == 0, result.output
+    page = report.read_text()
+    for part in (
+        '<path class="readings" d="M0.0,',
+        "Share of the risk",
+        "Cheapest",
+        "Availability",
+    ):
+        assert part in page
+    assert "src=" not in page
+    assert "http" not in page

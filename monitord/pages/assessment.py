@@ -1,18 +1,17 @@
-"""An assessment, laid out for a terminal. Names are users' text, so nothing is read as markup."""
+"""An assessment as lines and tables, for the terminal and the report alike."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-
-from rich.console import RenderableType
-from rich.padding import Padding
-from rich.table import Table
-from rich.text import Text
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 from monitord.config.durations import in_words
 from monitord.config.systems import System
 from monitord.engine.assessment import Assessment, ElementRecord
 from monitord.engine.planning import Answer, Plan
 from monitord.engine.system_records import SystemRecord
+from monitord.pages.blocks import Block, Grid, Line
+from monitord.pages.figures import system_chart
+from monitord.pages.render import write_report
 from monitord.reliability.bounds import Bounds
 
 _MOST_PARTS = 10
@@ -24,25 +23,47 @@ _QUESTIONS = {
 }
 
 
-def sections(assessment: Assessment, systems: Sequence[System]) -> Iterator[RenderableType]:
+def write_html(path: Path, assessment: Assessment, systems: Sequence[System], now: float) -> None:
     configured = {system.name: system for system in systems}
-    plans = {plan.system: plan for plan in assessment.plans}
+    drawn = [
+        (
+            configured[record.name],
+            record,
+            system_chart(configured[record.name], record.curve),
+            _plans(assessment, record),
+        )
+        for record in assessment.systems
+    ]
+    write_report(path, "assessment.html", now=now, systems=drawn, elements=_elements(assessment))
+
+
+def sections(assessment: Assessment, systems: Sequence[System]) -> Iterator[Block]:
+    configured = {system.name: system for system in systems}
     for record in assessment.systems:
         yield from _system(record, configured[record.name])
-        if record.name in plans:
-            yield from _plan(plans[record.name], record)
-        yield Text()
+        yield from _plans(assessment, record)
+        yield Line("")
+    yield from _elements(assessment)
+
+
+def _plans(assessment: Assessment, record: SystemRecord) -> Iterator[Block]:
+    for plan in assessment.plans:
+        if plan.system == record.name:
+            yield from _plan(plan, record)
+
+
+def _elements(assessment: Assessment) -> Iterator[Block]:
     if assessment.elements:
-        yield Text("Elements", style="bold")
-        yield _table(
+        yield Line("Elements", heading=True)
+        yield Grid(
             ("Element", "Kind", "Outage becomes failure", "MTBF", "MTTR", "Availability"),
             map(_element, assessment.elements),
         )
 
 
-def _system(record: SystemRecord, system: System) -> Iterator[RenderableType]:
-    yield Text(f"System {record.name}", style="bold")
-    yield _table(
+def _system(record: SystemRecord, system: System) -> Iterator[Block]:
+    yield Line(f"System {record.name}", heading=True)
+    yield Grid(
         ("Horizon", "Probability of no failure", "Bounds"),
         (
             (
@@ -57,11 +78,11 @@ def _system(record: SystemRecord, system: System) -> Iterator[RenderableType]:
     if record.mttf_low is not None:
         mttf = _range(record.mttf_low, _or_endless(record.mttf_high), _duration)
     recovery = record.mean_recovery_time
-    yield Text(f"  Mean time to failure: {mttf}")
-    yield Text(f"  Mean recovery time: {_UNTOLD if recovery is None else _duration(recovery)}")
+    yield Line(f"  Mean time to failure: {mttf}")
+    yield Line(f"  Mean recovery time: {_UNTOLD if recovery is None else _duration(recovery)}")
     if record.unknown:
-        yield Text(f"  No forecast for {', '.join(record.unknown)}: not assumed healthy.")
-    yield _table(
+        yield Line(f"  No forecast for {', '.join(record.unknown)}: not assumed healthy.")
+    yield Grid(
         ("Part", "State", "Own probability", "Share of the risk"),
         (
             (part.name, part.state, _probability(part.probability), f"{part.importance:.1%}")
@@ -69,22 +90,22 @@ def _system(record: SystemRecord, system: System) -> Iterator[RenderableType]:
         ),
     )
     if len(record.ranking) > _MOST_PARTS:
-        yield Text(f"  and {len(record.ranking) - _MOST_PARTS} more, which --json lists")
+        yield Line(f"  and {len(record.ranking) - _MOST_PARTS} more, which --json lists")
 
 
-def _plan(plan: Plan, record: SystemRecord) -> Iterator[RenderableType]:
+def _plan(plan: Plan, record: SystemRecord) -> Iterator[Block]:
     goal = f"{plan.required} over {in_words(plan.horizon)}"
     if plan.required is not None:
         verdict = {True: "met", False: "not met", None: _UNTOLD}[plan.met]
-        yield Text(f"  Required: {goal}. As configured: {verdict}.", style="bold")
+        yield Line(f"  Required: {goal}. As configured: {verdict}.", heading=True)
     if plan.answers:
         caution = ", with the parts that have no forecast taken as failed" if record.unknown else ""
-        yield Text(f"  Changing one thing at a time{caution}:")
-        yield _table(("Element", "Question", "Now", "Answer"), map(_answer, plan.answers))
+        yield Line(f"  Changing one thing at a time{caution}:")
+        yield Grid(("Element", "Question", "Now", "Answer"), map(_answer, plan.answers))
     if not plan.options:
         return
     within = plan.within_budget
-    yield _table(
+    yield Grid(
         ("Option", "Cost", "Operating cost", "Probability", ""),
         (
             (
@@ -99,14 +120,14 @@ def _plan(plan: Plan, record: SystemRecord) -> Iterator[RenderableType]:
     )
     budgeted = "" if plan.budget is plan.operating_budget is None else " within the budget"
     if not within:
-        yield Text("  No option is within the budget.")
+        yield Line("  No option is within the budget.")
         return
     if plan.cheapest is not None:
-        yield Text(f"  Cheapest that meets the requirement{budgeted}: {plan.cheapest.name}")
+        yield Line(f"  Cheapest that meets the requirement{budgeted}: {plan.cheapest.name}")
     elif plan.required is not None:
-        yield Text(f"  No option{budgeted} reaches {goal}.")
+        yield Line(f"  No option{budgeted} reaches {goal}.")
     best = _UNTOLD if plan.most_reliable is None else plan.most_reliable.name
-    yield Text(f"  Most reliable{budgeted}: {best}")
+    yield Line(f"  Most reliable{budgeted}: {best}")
 
 
 def _answer(answer: Answer) -> tuple[str, ...]:
@@ -136,15 +157,6 @@ def _element(element: ElementRecord) -> tuple[str, ...]:
         cell(figures.mttr, _duration),
         cell(figures.availability, _probability),
     )
-
-
-def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> RenderableType:
-    table = Table(box=None, pad_edge=False)
-    for title in titles:
-        table.add_column(title, overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    return Padding(table, (1, 0, 1, 2), expand=False)
 
 
 def _or_endless(figure: float | None) -> float:
