@@ -31,7 +31,7 @@ def free_port():
     raise AssertionError("no free port")
 
 
-def wait_for(condition, what="the condition", seconds=60):
+def wait_for(condition, what="the condition", seconds=90):
     """The condition's first true value. The deadline only bounds a failing test."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):

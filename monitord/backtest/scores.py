@@ -81,7 +81,7 @@ def calibration(risks: Floats, outcomes: Floats) -> list[Bin]:
     return [Bin(int(m.sum()), float(risks[m].mean()), float(outcomes[m].mean())) for m in members]
 
 
-def _calibration_error(risks: Floats, outcomes: Floats) -> float | None:
+def calibration_error(risks: Floats, outcomes: Floats) -> float | None:
     gaps = [b.forecasts * abs(b.predicted - b.observed) for b in calibration(risks, outcomes)]
     return sum(gaps) / len(risks) if gaps else None
 
@@ -155,7 +155,7 @@ def judge(watch: Watch, traces: Sequence[Trace]) -> Result:
                 len(truth),
                 _mean(truth),
                 {name: _mean((risk - truth) ** 2) for name, risk in risks.items()},
-                {name: _calibration_error(risk, truth) for name, risk in risks.items()},
+                {name: calibration_error(risk, truth) for name, risk in risks.items()},
                 calibration(risks["monitord"], truth),
                 _value_coverage(traces, task.step, horizon),
             )

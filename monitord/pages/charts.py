@@ -73,7 +73,7 @@ def time_axis(low: float, high: float, *, wall_clock: bool = True) -> Axis:
 
 
 def share_axis(low: float = 0.0, high: float = 1.0) -> Axis:
-    return axis(low, high, lambda value: f"{value * 100:.5g} %")
+    return axis(low, high, lambda value: f"{value * 100:.8g} %")
 
 
 def value_axis(values: Sequence[ArrayLike]) -> Axis:

@@ -73,15 +73,16 @@ def system_chart(system: Alerting, curve: SystemCurve) -> Chart:
 def _against_thresholds(
     title: str, x_title: str, layers: Sequence[Layer], rules: Alerting, end: float, wall_clock: bool
 ) -> Chart:
+    risk = max(1 - float(np.min(np.asarray(layers[0].ys, float))), 1e-6)
     thresholds = [
         Layer(f"{name} below {level * 100:g} %", style, [0, end], [level, level])
         for name, style, level in (
             ("Warning", "threshold", rules.warning),
             ("Critical", "limit", rules.critical),
         )
-        if level > 0
+        if level > 0 and 1 - level < 20 * risk  # one that is far off would flatten the curve
     ]
-    lowest = min([0.99, *(min(np.asarray(one.ys, float)) for one in (layers[0], *thresholds))])
+    lowest = min([1 - risk, *(np.asarray(one.ys, float)[0] for one in thresholds)])
     y = share_axis(max(0.0, 1 - 1.1 * (1 - lowest)))
     x = time_axis(0, end, wall_clock=wall_clock)
     return chart(title, x_title, x, y, [*layers, *thresholds])

@@ -29,7 +29,7 @@ def life_in_brief(record: Record, parameter: Parameter) -> str:
         return "cannot be told" if life.p05 is None else f"over {words(life.p05)}"
     if life.p05 is None or life.p95 is None:
         return f"about {words(life.p50)}"
-    return f"about {words(life.p50)} ({words(life.p05)} to {words(life.p95)})"
+    return f"about {words(life.p50)} ({_between(life.p05, life.p95, parameter)})"
 
 
 def percent(probability: float | None) -> str:
@@ -45,10 +45,20 @@ def percent(probability: float | None) -> str:
 
 
 def chance(entry: Failsafe) -> str:
-    """That no simulated path failed does not make it certain, and the interval says how far."""
-    if entry.probability > 0.9995 and entry.low < 1:
-        return f"over {percent(min(math.floor(entry.low * 1000) / 1000, 0.999))}"
-    return percent(entry.probability)
+    """A forecast resolves no finer than this, and that no path failed does not make it certain."""
+    if entry.probability > 0.999:
+        return f"over {percent(0.999)}"
+    return (
+        f"under {percent(0.001)}"
+        if entry.probability < 0.001 < entry.high
+        else percent(entry.probability)
+    )
+
+
+def _between(low: float, high: float, parameter: Parameter) -> str:
+    start, end = parameter.in_words(low), parameter.in_words(high)
+    amount, _, unit = start.partition(" ")
+    return f"{amount if end.endswith(f' {unit}') else start} to {end}"
 
 
 def life_in_full(record: Record, parameter: Parameter) -> str:
@@ -62,4 +72,4 @@ def life_in_full(record: Record, parameter: Parameter) -> str:
     middle = f"It is as likely as not to last another {words(life.p50)}."
     if life.p95 is None:
         return f"{middle} It lasts at least {words(life.p05)}, 19 times in 20."
-    return f"{middle} Nine times in ten it fails in {words(life.p05)} to {words(life.p95)}."
+    return f"{middle} Nine times in ten it fails in {_between(life.p05, life.p95, parameter)}."

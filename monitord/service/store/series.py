@@ -24,7 +24,7 @@ from monitord.service.store.readings import Log, ReadingLogs
 
 logger = logging.getLogger(__name__)
 
-_REPLAY = 256  # readings between checkpoints: what a restart may have to replay for a series
+REPLAY = 256  # readings between checkpoints: what a restart may have to replay for a series
 _UNSAVED_FOR = 6 * 3600  # seconds; a slow series' scores are saved at least this often
 _AT_ONCE = 16  # checkpoints that can wait are spread over commits, to keep those short
 
@@ -94,7 +94,7 @@ class SeriesArchive(Archive):
         tie.log.arrived = series.arrived
         self.logs.append(tie.log, time, value)
         tie.unsaved += 1
-        if tie.unsaved >= _REPLAY:
+        if tie.unsaved >= REPLAY:
             self._due[tie] = None
 
     def touch(self, series: Series) -> None:

@@ -1,0 +1,137 @@
+"""Simulated devices, warmed-up stores, and what a process has used."""
+
+import os
+import socket
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import lfilter
+
+from monitord.config import load_config
+from monitord.engine.series import Series
+from monitord.service.sources import watch_of
+from monitord.service.store import Store
+from monitord.service.store.checkpoint import dump_series, load_series
+from monitord.service.store.series import REPLAY
+from tests.daemon import START, Daemon
+
+STEP = 10
+BROKER = "allow_anonymous true\nmax_queued_messages 0\nmax_inflight_messages 1000"
+PARAMETER = """
+[[parameter]]
+name = "oil"
+topic = "plant/{asset}"
+value = "temp"
+time = "ts"
+upper = 68
+step = "10s"
+horizons = ["5m", "1000s"]
+stale_after = "1d"
+"""
+_TEMPLATES = 100
+_YOUNGEST = 5000
+
+
+def signal(seed: int, count: int) -> list[float]:
+    """Autoregressive noise on a cycle, which reaches the limit now and then."""
+    noise = lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(0, 0.8, count))
+    values: list[float] = (60 + noise + 2 * np.sin(np.arange(count) / 57 + seed)).round(2).tolist()
+    return values
+
+
+def daemon_of(folder: Path, url: str, interval: str, more: str = "") -> Daemon:
+    return Daemon(folder, url, PARAMETER + more, env={"MONITORD_FORECAST__INTERVAL": interval})
+
+
+class Fleet:
+    """Series of various ages. Warming each up would take hours, so a hundred are, and are copied."""
+
+    def __init__(self, size: int, to_come: int) -> None:
+        self.size = size
+        self._ages = [_YOUNGEST + 11 * n for n in range(_TEMPLATES)]
+        self._values = [signal(n, age + to_come) for n, age in enumerate(self._ages)]
+
+    def message(self, series: int, turn: int) -> tuple[str, bytes]:
+        template = series % _TEMPLATES
+        value = self._values[template][self._ages[template] + turn]
+        return f"plant/a{series}", b'{"ts":%d,"temp":%r}' % (START + turn * STEP, value)
+
+    def store_in(self, daemon: Daemon) -> None:
+        """The store as `kill -9` would leave it: checkpoints, and readings since."""
+        config = load_config(daemon.config)
+        watch, store = watch_of(config, config.parameter[0]), Store.open(config.state_dir)
+        store.start_writing()
+        for template, (age, values) in enumerate(zip(self._ages, self._values, strict=True)):
+            readings = [(float(START + (n - age) * STEP), values[n]) for n in range(age)]
+            blob, saved = _checkpoint(Series("template", watch), readings)
+            for number in range(template, self.size, _TEMPLATES):
+                series = load_series(blob, f"a{number}", watch)
+                series.arrived = time.time()
+                for part in (readings[:saved], readings[saved:]):
+                    for reading in part:
+                        store.series.append(series, *reading)
+                    if len(part) == saved:
+                        store.series.touch(series)
+                        store.commit(time.time(), config.store)
+                store.series.release(series.key)
+        store.commit(time.time(), config.store)
+        store.close()
+
+
+def _checkpoint(series: Series, readings: list[tuple[float, float]]) -> tuple[bytes, int]:
+    """The last one that the daemon would have written, and how many readings it covers."""
+    forecaster, blob, saved, fits = series.prepare(()), b"", 0, None
+    for count, reading in enumerate(readings, 1):
+        series.add(*reading)
+        if count >= len(readings) - 2 * REPLAY:
+            forecaster.estimate()
+            if forecaster.fits != fits or count - saved >= REPLAY:
+                blob, saved, fits = dump_series(series), count, forecaster.fits
+    return blob, saved
+
+
+class Devices:
+    """A bare MQTT 3.1.1 publisher at QoS 1, cheap enough to leave the cores to what is measured."""
+
+    def __init__(self, port: int) -> None:
+        self._socket = socket.create_connection(("127.0.0.1", port), timeout=60)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._answers = self._socket.makefile("rb")
+        self._socket.sendall(b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00")
+        self._answers.read(4)
+
+    def publish(self, messages: Iterable[tuple[str, bytes]]) -> None:
+        """A few hundred short ones at the most. Returns when the broker has them all."""
+        packets = []
+        for number, (topic, payload) in enumerate(messages, 1):
+            body = len(topic).to_bytes(2) + topic.encode() + number.to_bytes(2) + payload
+            packets.append(bytes([0x32, len(body)]) + body)
+        self._socket.sendall(b"".join(packets))
+        self._answers.read(4 * len(packets))
+
+    def pace(self, messages: list[tuple[str, bytes]], rate: float, group: int) -> None:
+        began = time.monotonic()
+        for start in range(0, len(messages), group):
+            time.sleep(max(0.0, began + start / rate - time.monotonic()))
+            self.publish(messages[start : start + group])
+
+
+def cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def megabytes(pid: int, field: str = "VmRSS") -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
+
+
+def disk_megabytes(daemon: Daemon) -> float:
+    return sum(file.stat().st_size for file in (daemon.folder / "state").iterdir()) / 1e6
+
+
+def sample(text: str, name: str) -> float:
+    """The last sample of a metric, without parsing the whole scrape."""
+    return float(text.rpartition(f"\n{name}")[2].partition("\n")[0].rpartition(" ")[2])
