@@ -13,12 +13,15 @@ from monitord.forecast.wear.runs import Unit, past_unit
 
 _MOST_UNITS = 1000
 """A larger history is sampled evenly, which bounds the cost and loses little."""
+_KEPT_FAILURES = 20
+"""So many marked failures join the sample in any case, since they may be rare."""
 
 
 def learn(task: Task, history: Sequence[Run]) -> Learner:
     """Learn from earlier units, of which there may be none."""
-    runs = (history[row] for row in spread_rows(len(history), _MOST_UNITS))
-    units = [unit for run in runs if (unit := past_unit(run, task))]
+    known_failures = [row for row, run in enumerate(history) if run.failed][:_KEPT_FAILURES]
+    rows = sorted({*spread_rows(len(history), _MOST_UNITS).tolist(), *known_failures})
+    units = [unit for row in rows if (unit := past_unit(history[row], task))]
     index = None
     if task.inputs:
         index = HealthIndex.learn([unit.trace for unit in units if unit.failed])

@@ -15,6 +15,10 @@ _WINDOWS = np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2, 1.0])
 """Lines are fitted to these latest shares of the record."""
 _FEWEST = np.array([1, 2, 3, 4, 5])
 """However sparse the readings, each window reaches this many rows back."""
+_HEAD_START = 0.05
+"""This share of a typical life is added to the time seen, so that a period is never zero."""
+_INSTANT = 0.001
+"""A record shorter than this share of a typical life shows a level, but no rate."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,13 +26,14 @@ class Conditions:
     """One row for each moment."""
 
     features: Floats
-    """The first is the logarithm of the time seen. The others stay as they are if time is scaled."""
+    """The first is the logarithm of the period. The others hardly change if a unit is slower."""
     period: Floats
-    """The time in which residual life is measured."""
+    """About as long as the unit has been seen. Rates and residual life are measured in it."""
     level: Floats
     limit: Floats
     """The limit that the unit is heading for."""
     sign: Floats
+    """1 if that is the upper limit, and -1 if it is the lower."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,53 +77,49 @@ class Gauge:
 
     def read(self, trace: Trace, starts: NDArray[np.intp], ends: NDArray[np.intp]) -> Conditions:
         """The condition at each row of `ends`, for one who has seen the rows from `starts` on."""
-        times, values = trace.times, trace.values
-        now = times[ends]
-        span = now - times[starts]
-        ago = now[:, None] - times
+        times = trace.times
+        span = times[ends] - times[starts]
+        period = span + _HEAD_START * self.life
         rows = np.arange(len(times))
-        seen = trace.counts * ((rows >= starts[:, None]) & (ago >= 0))
-        period = span + 0.05 * self.life
-        ago /= period[:, None]
+        seen = trace.counts * ((rows >= starts[:, None]) & (rows <= ends[:, None]))
 
-        back = now[:, None] - times[np.maximum(ends[:, None] - _FEWEST, starts[:, None])]
-        widths = np.maximum(1.1 * _WINDOWS * span[:, None], 1.1 * back) / period[:, None] + 1e-12
-        weights = np.maximum(1 - (ago[:, None, :] / widths[:, :, None]) ** 2, 0.0) * seen[:, None]
-        weights /= weights.sum(axis=2, keepdims=True)
-        middle = weights @ ago[:, :, None]
-        lever = middle - ago[:, None, :]
-        weights_lever = weights * lever
-        origin = values[0]
-        values = values - origin
-        slopes = weights_lever @ values / ((weights_lever * lever).sum(axis=2)[..., None] + 1e-24)
-        levels = weights @ values + slopes * middle + origin
-
-        early = seen * np.maximum(1 - (times - times[starts, None]) / (0.2 * self.life), 0.0)
-        first = early @ values / early.sum(axis=1, keepdims=True) + origin
+        back = times[ends, None] - times[np.maximum(ends[:, None] - _FEWEST, starts[:, None])]
+        windows = 1.1 * np.maximum(_WINDOWS * span[:, None], back) + _INSTANT * self.life
+        ago = (times[ends, None] - times) / period[:, None]
+        levels, slopes = _lines(ago, trace.values, seen, windows / period[:, None])
+        slopes *= (span > _INSTANT * self.life)[:, None, None]
+        early = seen * np.maximum(1 - (times - times[starts, None]) / (0.1 * self.life), 0.0)
+        first = early @ trace.values / early.sum(axis=1, keepdims=True)
 
         level = levels[:, 0, 0]
-        if np.isinf(self.lower) or np.isinf(self.upper):
-            sign = np.full(len(ends), 1.0 if np.isinf(self.lower) else -1.0)
-        else:
-            sign = np.where(level >= first[:, 0], 1.0, -1.0)
-        limit = np.where(sign > 0, self.upper, self.lower)
-        toward = (sign / self.travel)[:, None]
-        left = toward * (limit[:, None] - levels[:, ::2, 0])
-        rates = toward * slopes[:, :, 0]
-        worn = toward * (level - first[:, 0])[:, None]
-        floor = 0.02 + 1 * self.scatter / self.travel
-        rf = 0.02 + 1 * self.scatter / self.travel
-        columns = [
-            np.log(period)[:, None],
-            np.arcsinh(left / floor),
-            np.arcsinh(rates / rf),
-            np.arcsinh(worn / rf),
-            left[:, :1],
-        ]
-        columns.append(toward * (limit - first[:, 0])[:, None])
+        two_sided = self.upper - self.lower < np.inf
+        rising = level >= first[:, 0] if two_sided else np.full(len(ends), self.upper < np.inf)
+        sign, limit = np.where(rising, 1.0, -1.0), np.where(rising, self.upper, self.lower)
+        toward = sign / self.travel
+        left = toward * (limit - levels[:, ::2, 0].T)
+        # Logarithms make laws of wear nearly linear. These turn straight within the noise.
+        logarithms = np.arcsinh(
+            np.vstack([left, toward * slopes[:, :, 0].T, toward * (level - first[:, 0])])
+            / (0.02 + self.scatter / self.travel)
+        )
+        just_met = np.exp(-span / (0.01 * self.life))
+        features = [np.log(period), logarithms, left[0], toward * (limit - first[:, 0]), just_met]
         if not self.wall_clock:
-            columns.append(np.log1p(np.maximum(times[starts], 0.0) / period)[:, None])
-        if not (np.isinf(self.lower) or np.isinf(self.upper)):
-            columns.append(sign[:, None])
-        columns += [levels[:, 2, 1:] - first[:, 1:], slopes[:, 3, 1:]]
-        return Conditions(np.hstack(columns), period, level, limit, sign)
+            features.append(np.log1p(np.maximum(times[starts], 0.0) / period))
+        if two_sided:
+            features.append(sign)
+        # The further signals of many sensors: how far each has shifted, and how fast it moves.
+        features += [(levels[:, 2, 1:] - first[:, 1:]).T, slopes[:, 3, 1:].T]
+        return Conditions(np.vstack(features).T, period, level, limit, sign)
+
+
+def _lines(ago: Floats, values: Floats, seen: Floats, windows: Floats) -> tuple[Floats, Floats]:
+    """The present value and slope of weighted straight lines, by moment, window and signal."""
+    weights = np.maximum(1 - (ago[:, None, :] / windows[:, :, None]) ** 2, 0.0) * seen[:, None]
+    weights /= weights.sum(axis=2, keepdims=True)
+    middle = weights @ ago[:, :, None]
+    lever = middle - ago[:, None, :]
+    pull = weights * lever
+    # The small addition keeps a burst of readings, close in time, from giving a steep line.
+    slopes = pull @ (values - values[0]) / ((pull * lever).sum(axis=2, keepdims=True) + 1e-6)
+    return weights @ values + slopes * middle, slopes

@@ -4,6 +4,7 @@ Each future has its own level, rate and noise, drawn from what the readings allo
 growth of the rate. The life law runs on a wear clock, which that growth speeds up or slows down.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -15,20 +16,23 @@ from monitord.forecast.wear.outlook import Outlook
 from monitord.forecast.wear.track import Trace
 from monitord.forecast.wear.trend import Trend, draw_trend
 
-FEWEST_READINGS = 5
+FEWEST_READINGS = 4
+_FEWEST_STEPS = 2
 
 _FARTHEST = 1000.0
 """An end that is more spans of the record away than this is not known."""
+_MOST_EVIDENCE = 100
+"""However often it is read, it is one unit, and its future rests on a prior."""
 _THRESHOLD_DEVIATION = 0.15
+"""How far the wear index at failure differs between units."""
 _SURPRISES = (
     np.array([0.0, 0.1, 0.2, 0.72, 0.85, 0.95, 1.0]),
-    np.array([-1.0, -0.2, 0.0, 0.0, 0.8, 3.5, 8.0]),
+    np.array([-1.5, -0.3, 0.0, 0.0, 1.5, 7.0, 14.0]),
 )
 """Prior quantiles of a growth of the rate that the readings do not show yet."""
-_PERSISTENCE = (
-    np.array([0.0, 0.1, 0.5, 0.8, 0.93, 1.0]),
-    np.array([0.0, 0.2, 1.0, 2.0, 5.0, 10.0]),
-)
+_STRAIGHT = 0.3
+"""The share of that which is left for a rate that has never changed."""
+_PERSISTENCE = (np.array([0.0, 0.1, 0.5, 0.8, 0.93, 1.0]), np.array([0.0, 0.2, 1.0, 1.6, 3.0, 6.0]))
 """Prior quantiles of the share of the present growth that goes on."""
 
 _MARGINS = np.linspace(8.0, -8.0, 161)
@@ -45,17 +49,28 @@ def _draws(count: int) -> tuple[Floats, Floats]:
     return uniforms[:6], ndtri(uniforms[6:])
 
 
+def readings_needed(trace: Trace, task: Task) -> int:
+    """How many more it takes, at the present pace, before a unit can be forecast by itself."""
+    needed = max(FEWEST_READINGS - len(trace), 0)
+    if len(trace) < 2:
+        return needed
+    lacking = (_FEWEST_STEPS * task.step - trace.span) / trace.span * (trace.counts.sum() - 1)
+    return max(needed, math.ceil(min(lacking, 1e9)))
+
+
 def own_outlook(trace: Trace, task: Task, outside_for: float = 0.0) -> Outlook:
     """The futures of the first signal of a trace of at least `FEWEST_READINGS` rows.
 
-    With `Task.inputs` that signal is the wear index, and the limit is only where units tend to fail.
+    With `Task.inputs` that signal is the wear index, whose limit is where units tend to fail.
     """
     (choice, surprise, persistence, branch, luck, phase), normals = _draws(task.paths)
     trend = draw_trend(trace, choice, normals)
     method = task.method if task.method in ("dm", "dn") else _law_for(trace)
     recent = trace[-9:]
     gap = recent.span / (len(recent) - 1)
-    growth = _growth(trend, trace.span, task, surprise, persistence)
+    nearest = np.minimum(np.abs(task.upper - trend.level), np.abs(trend.level - task.lower))
+    steady = nearest / (np.abs(trend.rate) + 1e-100)
+    growth = _growth(trend, trace.span, steady, surprise, persistence)
 
     lives, sides = [], []
     for side, sign, limit in (("upper", 1.0, task.upper), ("lower", -1.0, task.lower)):
@@ -71,6 +86,7 @@ def own_outlook(trace: Trace, task: Task, outside_for: float = 0.0) -> Outlook:
             wear = _first_reading_out(wear, distance, trend.scatter, gap, -np.log(luck))
         life = _time_of(wear, growth)
         if not (task.inputs or task.on_change):
+            # The crossing shows only at the next reading, unless noise has settled that already.
             life += gap * phase * np.exp(-trend.scatter * life / (distance * gap)).clip(0, 1)
         already = task.reserve - outside_for if task.reserve else gap * phase
         lives.append(np.where(room > 0, life + task.reserve, already))
@@ -81,14 +97,14 @@ def own_outlook(trace: Trace, task: Task, outside_for: float = 0.0) -> Outlook:
     votes = [np.count_nonzero(known & (life == first)) for life in lives]
 
     def paths(times: Floats) -> tuple[Floats, Floats]:
-        wear = _wear_by(times[:, None], growth, first)
+        wear = _wear_by(times[:, None], growth, _time_of(steady, growth))
         return (trend.level + trend.rate * wear).T, (trend.diffusion**2 * wear + trend.scatter**2).T
 
     return Outlook(
         method,
         np.where(known, first, np.inf),
         np.full(task.paths, 1 / task.paths),
-        float(min(trace.counts.sum() - 1, task.paths)),
+        float(min(trace.counts.sum() - 1, task.paths, _MOST_EVIDENCE)),
         sides[int(np.argmax(votes))],
         paths,
     )
@@ -108,31 +124,31 @@ def _room_to_threshold(room: Floats, luck: Floats) -> Floats:
     return np.asarray(np.maximum(drawn, 0.05 * _THRESHOLD_DEVIATION * luck))
 
 
-def _growth(trend: Trend, span: float, task: Task, surprise: Floats, persistence: Floats) -> Floats:
-    """The relative growth of the rate, for each unit of time."""
-    speed = np.abs(trend.rate) + 1e-300
-    room = np.minimum(np.abs(task.upper - trend.level), np.abs(trend.level - task.lower))
-    with np.errstate(over="ignore"):
-        seen = np.clip(trend.acceleration * np.sign(trend.rate) / speed, -1 / span, 16 / span)
-        # A short record of slow wear is no reason to expect a change within a few such records.
-        scale = np.sqrt(span * (0.2 * span + room / speed))
-    return seen * np.interp(persistence, *_PERSISTENCE) + np.interp(surprise, *_SURPRISES) / scale
+def _growth(
+    trend: Trend, span: float, steady: Floats, surprise: Floats, persistence: Floats
+) -> Floats:
+    """The relative growth of the rate in a unit of time. `steady` is the life without any."""
+    seen = trend.acceleration * np.sign(trend.rate) / (np.abs(trend.rate) + 1e-100)
+    seen = np.clip(seen, -1 / span, 16 / span) * np.interp(persistence, *_PERSISTENCE)
+    # A short record of slow wear is no reason to expect a change within a few such records.
+    scale = np.sqrt(span * (0.2 * span + steady))
+    unseen = np.interp(surprise, *_SURPRISES) * np.where(trend.bent, 1.0, _STRAIGHT) / scale
+    return np.asarray(seen + unseen)
 
 
 def _time_of(wear: Floats, growth: Floats) -> Floats:
     """When the wear clock shows `wear`. It speeds up exponentially, or slows like a square root."""
     wear = np.minimum(wear, 1e100)
     bend = np.maximum(np.abs(growth) * wear, 1e-12)
-    return wear * np.where(growth > 0, np.log1p(bend) / bend, 1 + bend / 2)
+    return np.asarray(wear * np.where(growth > 0, np.log1p(bend) / bend, 1 + bend / 2))
 
 
-def _wear_by(times: Floats, growth: Floats, lives: Floats) -> Floats:
-    """The inverse of `_time_of`. Growth stops at failure, to keep means sane."""
-    rate = np.maximum(np.abs(growth), 1e-100)
-    growing = np.minimum(times, np.minimum(lives, 5 / rate))
-    gained = np.expm1(rate * growing)
-    faster = gained / rate + (times - growing) * (gained + 1)
-    return np.where(growth > 0, faster, 2 * times / (1 + np.sqrt(1 + 2 * rate * times)))
+def _wear_by(times: Floats, growth: Floats, until: Floats) -> Floats:
+    """The inverse of `_time_of`. After `until` the rate is today's, or means would explode."""
+    rate = np.maximum(np.abs(growth), 1e-150)
+    growing = np.minimum(times, np.minimum(until, 20 / rate))
+    faster = np.expm1(rate * growing) / rate + (times - growing)
+    return np.asarray(np.where(growth > 0, faster, 2 * times / (1 + np.sqrt(1 + 2 * rate * times))))
 
 
 def _first_reading_out(

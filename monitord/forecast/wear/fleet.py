@@ -4,6 +4,7 @@ Three forecasts stand in line: from peers seen from new, from peers met in mid-l
 unit's own drift. Each hands over to the next as far as the unit is unlike anything that it knows.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -13,7 +14,7 @@ import numpy as np
 from monitord.forecast.contract import Floats, Task
 from monitord.forecast.expansion import nonlinear_gain
 from monitord.forecast.wear.condition import Conditions, Gauge
-from monitord.forecast.wear.drift import FEWEST_READINGS, own_outlook
+from monitord.forecast.wear.drift import FEWEST_READINGS, own_outlook, readings_needed
 from monitord.forecast.wear.moments import STAGES, Moments
 from monitord.forecast.wear.outlook import Outlook
 from monitord.forecast.wear.peers import Peers
@@ -43,6 +44,8 @@ class Fleet:
     """The weight that validation gave to a unit's own drift, even when it is like its peers."""
     moves: tuple[Blend, Blend] | None = None
     """The move by the last horizon, from a linear expansion and from a nonlinear one."""
+    midlife_test: Blend | None = None
+    """A wall clock does not tell how old a unit was when first seen, but its condition may."""
 
     @classmethod
     def learn(cls, task: Task, units: Sequence[Unit]) -> Self | None:
@@ -54,12 +57,14 @@ class Fleet:
         methods = (task.method,) if task.method in METHODS else METHODS
         gauge = Gauge.of(task, units)
         moments = Moments.of(units, gauge, from_new=True)
-        from_new, held_out = Peers.learn(moments, methods, from_new=True)
-        from_midlife, _ = Peers.learn(Moments.of(units, gauge, from_new=False), methods, False)
+        from_new, held_out = Peers.learn(task, moments, methods)
+        later = Moments.of(units, gauge, from_new=False)
+        from_midlife, _ = Peers.learn(task, later, methods)
+        test = _midlife_test(moments, later, from_new) if task.wall_clock else None
         validate = task.method == "auto" and len(units) <= _FEW
         own_share = _own_share(task, units, moments, held_out) if validate else 0.0
         moves = None if task.inputs else _moves(max(task.horizons), moments, from_new)
-        return cls(task, gauge, farthest, from_new, from_midlife, own_share, moves)
+        return cls(task, gauge, farthest, from_new, from_midlife, own_share, moves, test)
 
     @classmethod
     def _completed(cls, task: Task, units: Sequence[Unit], farthest: float) -> list[Unit]:
@@ -79,12 +84,14 @@ class Fleet:
             long_enough = [unit for unit in running if len(unit.trace) >= FEWEST_READINGS]
             done = [guessed(unit, own_outlook(unit.trace, task)) for unit in long_enough]
             return done if done and np.median([unit.life for unit in done]) < farthest else []
+        # The peers cannot vouch for lives longer than any that they have seen end.
+        own_share = 0.4 * _outliving(units)
         done = failed
         for _ in range(_ROUNDS if running else 0):
             gauge = Gauge.of(task, done)
             moments = Moments.of(done, gauge, from_new=True)
-            peers, _ = Peers.learn(moments, ("linear", "product-2"), from_new=True)
-            draft = cls(task, gauge, farthest, peers)
+            peers, _ = Peers.learn(task, moments, ("linear", "product-2"))
+            draft = cls(task, gauge, farthest, peers, own_share=own_share)
             outlooks = [(unit, draft.outlook(unit.trace)) for unit in running]
             done = failed + [guessed(unit, outlook) for unit, outlook in outlooks if outlook]
         return done
@@ -95,7 +102,7 @@ class Fleet:
         outlook, strangeness = self._by_peers(now)
         lives = np.where(outlook.lives < self.farthest, outlook.lives + self.task.reserve, np.inf)
         outlook = replace(outlook, lives=lives)
-        if len(trace) < FEWEST_READINGS:
+        if readings_needed(trace, self.task):
             return outlook if strangeness < 1 else None
         share = 1 - (1 - strangeness) * (1 - self.own_share)
         return outlook.mixed(own_outlook(trace, self.task), share) if share > 0 else outlook
@@ -113,10 +120,33 @@ class Fleet:
 
     def _by_peers(self, now: Conditions) -> tuple[Outlook, float]:
         outlook, strangeness = self.from_new.outlook(now)
-        if strangeness == 0 or self.from_midlife is None:
+        share = strangeness
+        if self.midlife_test:
+            verdict = self.midlife_test.predict(self.from_new.standardise(now.features))[0]
+            share = max(share, float(np.interp(verdict, (0.45, 0.8), (0.0, 1.0))))
+        if share == 0 or self.from_midlife is None:
             return outlook, strangeness
         other, also_strange = self.from_midlife.outlook(now)
-        return outlook.mixed(other, strangeness), strangeness * also_strange
+        return outlook.mixed(other, share), strangeness * also_strange
+
+
+def _outliving(units: Sequence[Unit]) -> float:
+    """Kaplan and Meier's share of units that outlive every failure seen, and so have no example."""
+    order = sorted(units, key=lambda unit: (unit.trace.span, not unit.failed))
+    return math.prod(1 - unit.failed / (len(order) - n) for n, unit in enumerate(order))
+
+
+def _midlife_test(from_new: Moments, from_midlife: Moments, peers: Peers) -> Blend:
+    """Predicts 1 for a condition that only a unit met in mid-life would show."""
+    features = peers.standardise(np.vstack([from_new.features, from_midlife.features]))
+    examples = Examples(
+        features,
+        np.repeat([0.0, 1.0], [len(from_new.units), len(from_midlife.units)]),
+        np.append(from_new.weights, from_midlife.weights),
+        np.append(from_new.units, from_midlife.units),
+        np.ones(features.shape[1]),
+    )
+    return fit_blend(examples, ("kernel",))[0]
 
 
 def _moves(horizon: float, moments: Moments, peers: Peers) -> tuple[Blend, Blend]:
@@ -145,6 +175,6 @@ def _own_share(task: Task, units: Sequence[Unit], moments: Moments, held_out: Fl
         size += (by_itself - by_peers) @ (by_itself - by_peers)
     count = len(units)
     share = float(np.clip(gain / size, 0.0, 0.7)) if size and count > 1 else 0.0
-    doubt = 0.3 / count**1.5
+    doubt = 0.2 / count**1.5  # the next unit may be of another sort than so few
     share = doubt + (1 - doubt) * share
     return share if share > 0.03 else 0.0

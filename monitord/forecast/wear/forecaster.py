@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitord.forecast.contract import Estimate, Fan, Learning, State, Task, Value
-from monitord.forecast.wear.drift import FEWEST_READINGS, own_outlook
+from monitord.forecast.wear.drift import own_outlook, readings_needed
 from monitord.forecast.wear.fleet import Fleet
 from monitord.forecast.wear.health import HealthIndex
 from monitord.forecast.wear.outlook import Outlook
@@ -29,6 +29,7 @@ class WearForecaster:
     """Keeps only the unit's readings, so a new history or new limits apply to it at once."""
 
     fits = 0
+    """All fitting is the learner's."""
 
     def __init__(self, learner: WearLearner) -> None:
         self._task, self._index, self._fleet = learner.task, learner.index, learner.fleet
@@ -41,10 +42,10 @@ class WearForecaster:
         trace = self._trace()
         outlook = self._outlook(trace, outside_for)
         if outlook is None:
-            return Learning(max(FEWEST_READINGS - len(trace), 1))
+            return Learning(max(readings_needed(trace, self._task), 1))
         if self._index:
             outlook = replace(outlook, side=None, paths=None)
-            return outlook.estimate(self._task, health=1 - present_level(trace))
+            return outlook.estimate(self._task, health=1 - _present_level(trace))
         return outlook.estimate(self._task, health=None)
 
     def fan(self) -> Fan | None:
@@ -52,7 +53,9 @@ class WearForecaster:
             return None
         trace = self._trace()
         outlook = self._outlook(trace, 0.0)
-        return outlook and outlook.fan(self._task, self._fleet and self._fleet.gain(trace))
+        if outlook is None:
+            return None
+        return outlook.fan(self._task, self._fleet.gain(trace) if self._fleet else None)
 
     def save(self) -> State:
         return self._track.save()
@@ -75,11 +78,11 @@ class WearForecaster:
             return self._excursion(trace, latest, outside_for)
         if self._fleet:
             return self._fleet.outlook(trace)
-        return own_outlook(trace, task) if len(trace) >= FEWEST_READINGS else None
+        return None if readings_needed(trace, task) else own_outlook(trace, task)
 
     def _excursion(self, trace: Trace, latest: float, outside_for: float) -> Outlook | None:
         """The futures of a unit that is beyond a limit now, of which no past run can tell."""
-        if len(trace) < FEWEST_READINGS:
+        if readings_needed(trace, self._task):
             return None
         task = self._task
         outside_for = min(outside_for, task.reserve)
@@ -95,14 +98,10 @@ class WearForecaster:
         return stays.mixed(outlook, returns)
 
 
-def present_level(trace: Trace) -> float:
-    """The end of a line through the latest tenth of the record, which is steadier than a reading."""
-    recent = trace[
-        min(
-            int(np.searchsorted(trace.times, trace.times[-1] - trace.span / 10)),
-            max(len(trace) - 8, 0),
-        ) :
-    ]
+def _present_level(trace: Trace) -> float:
+    """The end of a line through the latest tenth of the record: steadier than one reading."""
+    start = int(np.searchsorted(trace.times, trace.times[-1] - trace.span / 10))
+    recent = trace[min(start, max(len(trace) - 8, 0)) :]
     values, shares = recent.values[:, 0], recent.counts / recent.counts.sum()
     lever = recent.times - recent.times[-1]
     lever = lever - shares @ lever

@@ -15,8 +15,11 @@ from scipy.linalg import eigh
 from monitord.forecast.contract import Floats
 from monitord.forecast.wear.track import Trace
 
-_MOST_SIGNS = 3
 _MOST_READINGS = 60_000
+_MOST_SIGNS = 3
+_UNITS_PER_SIGN = 6
+_RIDGE = 1e-9
+"""It keeps covariances regular when inputs repeat each other, yet lets a large load cancel."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,56 +36,96 @@ class HealthIndex:
 
     @classmethod
     def learn(cls, failed: Sequence[Trace]) -> Self | None:
-        """From runs to failure. None if no input changes."""
-        if not failed:
+        """From runs to failure. None if there are none, or no input changes over a life."""
+        runs = [run.thinned(_MOST_READINGS // len(failed)) for run in failed if len(run) > 2]
+        if not runs:
             return None
-        runs = [run.thinned(max(_MOST_READINGS // len(failed), 60)) for run in failed]
-        pooled = np.vstack([run.values for run in runs])
-        used = np.flatnonzero(np.fmax.reduce(pooled) > np.fmin.reduce(pooled))
+        changes = [np.fmax.reduce(run.values) > np.fmin.reduce(run.values) for run in runs]
+        used = np.flatnonzero(np.any(changes, axis=0))
         if not len(used):
             return None
-        pooled = pooled[:, used]
+        pooled = np.vstack([run.values[:, used] for run in runs])
         centre, scale = np.nanmean(pooled, axis=0), np.nanstd(pooled, axis=0) + 1e-300
         standard = (pooled - centre) / scale
-        identity = np.eye(len(used))
-        filled = np.nan_to_num(standard)
-        for _ in range(25 if np.isnan(standard).any() else 1):
-            precision = np.linalg.inv(filled.T @ filled / len(filled) + 1e-8 * identity)
-            filled = _fill(standard, precision)
-        units = np.split(filled, np.cumsum([len(run) for run in runs])[:-1])
+        precision = _precision(standard)
+        units = np.split(_fill(standard, precision), np.cumsum([len(run) for run in runs])[:-1])
 
-        shares = [(run.times - run.times[0]) / run.span for run in runs]
-        new = np.array([u[s <= 0.2].mean(axis=0) for u, s in zip(units, shares, strict=True)])
-        worn = np.array([u[s >= 0.97].mean(axis=0) for u, s in zip(units, shares, strict=True)])
-        noise = _covariance(np.vstack([np.diff(unit, axis=0) for unit in units])) / 2
-        noise += 1e-9 * identity
-        ends = np.vstack([u[s >= 0.9] for u, s in zip(units, shares, strict=True)])
-        wear = np.linalg.solve(
-            noise + 0.5 * len(runs) / (len(runs) + 10) * _covariance(ends - ends.mean(axis=0)),
-            (worn - new).mean(axis=0),
-        )
-        travel = float(np.median(worn @ wear) - np.median(new @ wear))
-        if not travel > 0:
+        def stage(start: float, end: float) -> Floats:
+            """Each unit's mean over a part of its life."""
+            pairs = zip(runs, units, strict=True)
+            return np.array([unit[_part(run, start, end)].mean(axis=0) for run, unit in pairs])
+
+        new, worn = stage(0.0, 0.15), stage(0.97, 1.0)
+        steps = np.vstack([np.diff(unit, axis=0) for unit in units])
+        noise = _products(steps) / 2 + _RIDGE * np.eye(len(used))
+
+        # Fisher's discriminant: far from new to worn, against noise and the variety among the worn.
+        ends = np.vstack([u[_part(run, 0.9, 1.0)] for run, u in zip(runs, units, strict=True)])
+        # A few units would let it explain their variety away, so then that counts for little.
+        variety = _products(ends - ends.mean(axis=0)) * len(runs) ** 2 / (len(runs) ** 2 + 900)
+        wear = np.linalg.solve(noise + variety, (worn - new).mean(axis=0))
+        travel = float(np.mean((worn - new) @ wear))
+        if not travel > 1e-9:
             return None
-        wear /= travel
 
-        # The other signs are the blends that move most against their own noise, apart from wear.
-        along = noise @ wear
-        apart = identity - np.outer(wear, along) / (wear @ along)
-        strengths, blends = eigh(apart.T @ _covariance(filled) @ apart, noise)
-        signs = (apart @ blends)[:, strengths > 1.15][:, ::-1][:, : min(3, len(runs) // 6)]
-        blend = np.column_stack([wear, signs / (filled @ signs).std(axis=0) / 4])
-        return cls(used, centre, scale, precision, blend, np.median(new @ blend, axis=0))
+        shifts = np.vstack([unit - start for unit, start in zip(units, new, strict=True)])
+        signs = _signs(wear, noise, shifts, stage(0.45, 0.6) - new, stage(0.9, 1.0) - new)
+        blend = np.column_stack([wear / travel, signs])
+        return cls(used, centre, scale, precision, blend, (new @ blend).mean(axis=0))
 
     def signals(self, trace: Trace) -> Trace:
         """The signals of the rows that hold any input of use."""
-        standard = (trace.values[:, self.used] - self.centre) / self.scale
+        standard = np.clip((trace.values[:, self.used] - self.centre) / self.scale, -1e12, 1e12)
         signals = _fill(standard, self.precision) @ self.blend - self.offset
-        return Trace(trace.times, signals, trace.counts)[~np.isnan(standard).all(axis=1)]
+        return Trace(trace.times, signals, trace.counts)[np.isfinite(standard).sum(axis=1) > 0]
 
 
-def _covariance(centred: Floats) -> Floats:
-    return centred.T @ centred / len(centred)
+def _part(run: Trace, start: float, end: float) -> slice:
+    """The rows between two shares of a life; at least one."""
+    first, last = np.searchsorted((run.times - run.times[0]) / run.span, (start, end))
+    return slice(int(first), max(int(last) + (end == 1), int(first) + 1))
+
+
+def _signs(
+    wear: Floats, noise: Floats, shifts: Floats, by_midlife: Floats, by_end: Floats
+) -> Floats:
+    """Blends apart from wear that tell one way of failing from another, in columns.
+
+    They have to stand out of the noise, and to move on as failure nears. An input that only wanders
+    has about twice the squared shift at the end that it had in mid-life; a steady trend has four.
+    """
+    most = min(_MOST_SIGNS, len(by_end) // _UNITS_PER_SIGN)
+    along = noise @ wear
+    apart = np.eye(len(wear)) - np.outer(wear, along) / (wear @ along)
+    strengths, blends = eigh(_products(shifts @ apart), noise)
+    slow = (apart @ blends)[:, strengths > 1.2][:, ::-1][:, : len(by_end) // 5]
+    if not most or not slow.size:
+        return slow[:, :0]
+    early = _products(by_midlife @ slow) + 0.1 * np.eye(slow.shape[1])
+    growths, turns = eigh(_products(by_end @ slow), early)
+    signs = (slow @ turns)[:, growths > 3.5][:, ::-1][:, :most]
+    return np.asarray(signs / np.sqrt(np.mean((by_end @ signs) ** 2, axis=0)))
+
+
+def _products(rows: Floats) -> Floats:
+    return rows.T @ rows / len(rows)
+
+
+def _precision(standard: Floats) -> Floats:
+    """From the whole rows if there are plenty, or else by filling in and estimating in turn."""
+    ridge = _RIDGE * np.eye(standard.shape[1])
+    missing = np.isnan(standard)
+    whole = standard[~missing.any(axis=1)]
+    if len(whole) >= min(20 * len(ridge), len(standard)):
+        return np.asarray(np.linalg.inv(_products(whole) + ridge), dtype=float)
+    step = 1 + len(standard) // 4000
+    precision = np.eye(len(ridge))
+    for _ in range(30):
+        # A filled-in value lacks the variance that the other inputs do not explain.
+        lost = np.diag(missing.mean(axis=0) / np.diag(precision))
+        covariance = _products(_fill(standard[::step], precision)) + lost + ridge
+        precision = np.asarray(np.linalg.inv(covariance), dtype=float)
+    return precision
 
 
 def _fill(standard: Floats, precision: Floats) -> Floats:

@@ -22,6 +22,8 @@ _GOLDEN = (5**0.5 - 1) / 2
 class Moments:
     """One row for each moment."""
 
+    from_new: bool
+    """Each shows all of its unit's past. Otherwise each hides a part, as if met in mid-life."""
     units: NDArray[np.intp]
     rows: NDArray[np.intp]
     """The row of its unit's trace."""
@@ -32,6 +34,8 @@ class Moments:
     """The residual life; its median, for a unit that has not failed."""
     drawn: Floats
     """The same, but one of the guesses for such a unit, so that their doubt is not lost."""
+    guessed: NDArray[np.bool_]
+    """Its unit has not failed."""
     left: Floats
     """The distance to the limit."""
     moves: Floats
@@ -39,17 +43,20 @@ class Moments:
 
     @classmethod
     def of(cls, units: Sequence[Unit], gauge: Gauge, from_new: bool) -> Self:
-        """Evenly spread over each life. Unless `from_new`, each hides some of its unit's past."""
+        """Evenly spread over each life."""
         count = int(np.clip(_MOMENTS // len(units), 4, 40 if from_new else 80))
         parts = [
             cls._of_unit(number, unit, gauge, count, from_new) for number, unit in enumerate(units)
         ]
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls)[1:])
+        return cls(from_new, *map(np.concatenate, columns))
 
     @classmethod
     def _of_unit(cls, number: int, unit: Unit, gauge: Gauge, count: int, from_new: bool) -> Self:
         trace, times = unit.trace, unit.trace.times
         ages = trace.span * (np.arange(count) + (number * _GOLDEN) % 1) / count
+        # The very first readings look like no others, and an even spread would miss them.
+        ages[0] *= (number % 3 / 2) ** 3
         ends = np.minimum(np.searchsorted(times, times[0] + ages, "right"), len(times) - 1) - 1
         serial = number * count + np.arange(count)
         hidden = 0.0 if from_new else np.sqrt((serial * _GOLDEN) % 1)
@@ -64,8 +71,11 @@ class Moments:
             course_times = np.append(times, unit.end)
             course = np.append(course, conditions.limit[-1])
         later = np.interp(times[ends, None] + residual[:, None] * STAGES, course_times, course)
-        weight = trace.span / unit.life * min(unit.life / gauge.life, 3.0) ** 0
+        # Weighing each unit alike would favour short lives at a given age, and weighing each hour
+        # alike would favour long ones at a given share of life. The root keeps both errors small.
+        weight = trace.span / unit.life * min(unit.life / gauge.life, 3.0) ** 0.5
         return cls(
+            from_new,
             np.full(len(ends), number),
             ends,
             repeats * weight / count,
@@ -73,6 +83,7 @@ class Moments:
             conditions.period,
             residual,
             times[-1] - times[ends] + unit.remaining[guesses],
+            np.full(len(ends), not unit.failed),
             conditions.sign * (conditions.limit - conditions.level),
             conditions.sign[:, None] * (later - conditions.level[:, None]),
         )

@@ -101,7 +101,8 @@ class Outlook:
         failed = np.minimum(np.cumsum(weights) - weights / 2, 1.0)
         if len(order) == len(self.lives):
             failed[-1] = 1.0
-        return np.append(0.0, self.lives[order]), np.append(0.0, failed)
+        # Equal lives are drawn a hair apart, so that they make a step and not a ramp.
+        return np.append(0.0, self.lives[order] * (1 - 1e-9 * (1 - failed))), np.append(0.0, failed)
 
 
 def _stacked(first: Paths, second: Paths) -> Paths:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from monitord.forecast.contract import Floats
+from monitord.forecast.contract import Floats, Task
 from monitord.forecast.wear.condition import Conditions
 from monitord.forecast.wear.moments import STAGES, Moments
 from monitord.forecast.wear.outlook import Outlook
@@ -79,31 +79,32 @@ class Peers:
     """How many whole lives it has seen."""
 
     @classmethod
-    def learn(
-        cls, moments: Moments, methods: tuple[str, ...], from_new: bool
-    ) -> tuple[Self, Floats]:
+    def learn(cls, task: Task, moments: Moments, methods: tuple[str, ...]) -> tuple[Self, Floats]:
         """The model, and each moment's possible lives as forecast without that moment's unit."""
         centre = moments.features.mean(axis=0)
         count = moments.units.max() + 1
+        # What a few units happen to agree on is not thereby the same for all.
         scale = np.maximum(moments.features.std(axis=0), 0.03 + 0.3 / count)
         features = (moments.features - centre) / scale
         target = np.log(moments.residual / moments.period + _OFFSET)
         drawn = np.log(moments.drawn / moments.period + _OFFSET)
-        units = max(float(np.sum(moments.weights * 1.0)), 1.0)
+        units = max(float(moments.weights @ np.where(moments.guessed, 0.5, 1.0)), 1.0)
+        # A health index is fitted to these same units, so leaving one out hides more of the error.
+        floor = (0.4 if task.inputs else 0.14) / units
 
         # Until the units show otherwise, one that is older in the same condition is just slower.
         doubts = np.full(len(centre), 0.3)
-        doubts[0] += 30 / count**2 if from_new else 0.0
+        doubts[0] += 30 / count**2 if moments.from_new else 0.0
         examples = Examples(features, target, moments.weights, moments.units, doubts)
         _, held_out = fit_blend(examples, ("product-2",))
-        spread = Spread.learn(features, held_out, drawn - held_out, moments.weights, units)
+        spread = Spread.learn(features, held_out, drawn - held_out, moments.weights, units, floor)
 
         # Noisy moments count for less, and so do those far off, such as a unit that broke suddenly.
         sizes = spread.sizes(features, held_out)
         outlying = np.maximum(np.abs(target - held_out) / (2 * sizes), 1.0)
         weights = moments.weights / (sizes**2 + 0.3 * np.mean(sizes**2)) / outlying
         blend, held_out = fit_blend(replace(examples, weights=weights), methods)
-        spread = Spread.learn(features, held_out, drawn - held_out, moments.weights, units)
+        spread = Spread.learn(features, held_out, drawn - held_out, moments.weights, units, floor)
         peers = cls(centre, scale, blend, spread, Landmarks.among(moments, features), units)
         return peers, peers._lives(features, held_out, moments.period)
 

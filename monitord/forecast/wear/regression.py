@@ -18,7 +18,7 @@ METHODS = (*FORMS, "kernel")
 
 _FOLDS = 8
 _SHRINKAGES = np.array([1e-4, 1e-3, 1e-2, 0.1, 1.0])
-_CENTRES = 200
+_CENTRES = 240
 _WIDTHS = (1.0, 3.0)
 _PICKS = 6
 
@@ -123,7 +123,8 @@ def fit_blend(examples: Examples, methods: tuple[str, ...]) -> tuple[Blend, Floa
 
     shares = np.zeros(guesses.shape[1])
     held_out = np.empty(len(guesses))
-    even = 3 / (3 + examples.units.max() ** 1.5)
+    # A few units choose badly, so a part of the blend is then spread over every candidate.
+    even = max(3.2 / (3 + int(examples.units.max()) ** 1.5) - 0.04, 0.0) / 1.03
     for mask in masks:
         chosen = even / len(shares) + (1 - even) * _choose(
             errors[~mask] if len(masks) > 1 else errors

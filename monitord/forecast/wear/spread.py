@@ -27,13 +27,19 @@ class Spread:
 
     @classmethod
     def learn(
-        cls, features: Floats, predictions: Floats, errors: Floats, weights: Floats, units: float
+        cls,
+        features: Floats,
+        predictions: Floats,
+        errors: Floats,
+        weights: Floats,
+        units: float,
+        floor: float,
     ) -> Self:
         """`units` is how many whole lives the errors amount to."""
         bounds = float(predictions.min()), float(predictions.max()) + 1e-9
         design = _design(features, predictions, bounds)
         shares = weights / weights.sum()
-        penalty = np.full(design.shape[1], 1.0 / units + 20 / units**2)
+        penalty = np.full(design.shape[1], 1 / units + 20 / units**2)
         penalty[:3] = 0.0, 0.3 / units, 1 / units
         coefficients = _fit_sizes(design, np.abs(errors) + 1e-6, shares, penalty)
 
@@ -41,10 +47,10 @@ class Spread:
         order = np.argsort(standard)
         seen = np.interp(_SHARES, np.cumsum(shares[order]) - shares[order] / 2, standard[order])
         # The tails of a few units say little, so Student's law fills in for them.
-        assumed = 1.1 * stdtrit(min(units + 2, 8.0), _SHARES)
+        assumed = 1.1 * stdtrit(min(units + 3, 8.0), _SHARES)
         trust = units / (units + 10)
-        shape = (trust * seen + (1 - trust) * assumed) * (1 + 1.0 / (units + 1))
-        return cls(bounds, coefficients, 0.2 / units**1.0, shape)
+        shape = (trust * seen + (1 - trust) * assumed) * (1 + 1 / (units + 1))
+        return cls(bounds, coefficients, floor, shape)
 
     def sizes(self, features: Floats, predictions: Floats) -> Floats:
         learned = np.exp(_design(features, predictions, self.predictions) @ self.coefficients)

@@ -8,6 +8,7 @@ pair is weighted by its marginal likelihood. Time is counted in spans of the rec
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitord.forecast.contract import Floats
 from monitord.forecast.wear.track import Trace
@@ -44,6 +45,8 @@ class Trend:
     """The deviation of the Wiener noise over a unit of time."""
     scatter: Floats
     """The deviation of the measurement noise."""
+    bent: NDArray[np.bool_]
+    """The rate has changed at some time."""
 
 
 def draw_trend(trace: Trace, choice: Floats, normals: Floats) -> Trend:
@@ -100,6 +103,7 @@ def draw_trend(trace: Trace, choice: Floats, normals: Floats) -> Trend:
         drawn * _BEND_ACCELERATIONS[bend] * (extent / span / span),
         noise * (extent / span**0.5),
         noise * np.sqrt(balances)[balance] * extent,
+        bend > 0,
     )
 
 
