@@ -5,9 +5,9 @@ Keeping it whole keeps together coefficients that are uncorrelated but not indep
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from monitord.forecast import parzen
 from monitord.forecast.contract import Floats
 from monitord.forecast.stream.layout import Layout
-from monitord.forecast.stream.rows import Indices, evenly
+from monitord.forecast.stream.rows import Indices
 
 _BYTES = 24_000
 _RANGE = 4.5
@@ -29,9 +29,9 @@ _HALF_LIFE = 3000
 _KERNEL = 0.6
 
 
-def kept_windows(count: int, columns: int) -> Indices:
-    """Those that a bank has room for."""
-    return evenly(max(_BYTES // (2 * columns), 128), count)
+def room_for(columns: int) -> int:
+    """How many residual paths with so many columns a bank holds."""
+    return max(_BYTES // columns, 128)
 
 
 def traits_of(expected: Floats, latest: Floats, layout: Layout, signs: Floats) -> Floats:
@@ -46,8 +46,10 @@ class Bank:
     codes: NDArray[np.uint8]
     """(scale, window, column)"""
     steps: Floats
-    kernels: Floats
-    """For each scale and column, the unit of `codes` and the width of the Parzen kernel."""
+    spreads: Floats
+    """For each scale and column, the unit of `codes` and the residuals' mean deviation."""
+    kernel: float
+    """The width of the Parzen kernel, in mean deviations."""
     traits: NDArray[np.int8]
     """(trait, window): what each window's origin was like."""
     trait_scales: Floats
@@ -58,26 +60,38 @@ class Bank:
     def fit(
         cls,
         residuals: Floats,
+        independent: float,
         traits: Floats,
         phases: NDArray[np.uint8],
         ages: Indices,
-        independent: float,
-    ) -> Self:
-        centres = np.sort(residuals, axis=1)[:, len(ages) // 2, None]
-        spreads = np.abs(residuals - centres).mean(axis=1)
-        steps = np.maximum(spreads, np.abs(residuals).max(axis=1) / math.sinh(_RANGE)) + 1e-12
-        codes = np.rint(np.arcsinh(residuals / steps[:, None]) * (127 / _RANGE)) + 128
+    ) -> "Bank":
         widths = np.resize(_LIKENESS, traits.shape[1]) * math.sqrt(traits.shape[1] / 2)
         units = (traits.std(axis=0) * widths + 1e-9) / _TRAIT_UNIT
         trait_scales = np.stack([traits.mean(axis=0), units])
-        return cls(
-            codes=codes.astype(np.uint8),
-            steps=steps,
-            kernels=_KERNEL * independent**-0.2 * spreads,
+        return replace(
+            cls.of_equals(residuals, independent),
             traits=np.rint(_coded(traits, trait_scales)).T.astype(np.int8, order="C"),
             trait_scales=trait_scales,
             phases=phases,
             ages=ages.astype(np.uint16),
+        )
+
+    @classmethod
+    def of_equals(cls, residuals: Floats, independent: float) -> "Bank":
+        """A bank whose paths all count alike."""
+        centres = np.sort(residuals, axis=1)[:, residuals.shape[1] // 2, None]
+        spreads = np.abs(residuals - centres).mean(axis=1)
+        steps = np.maximum(spreads, np.abs(residuals).max(axis=1) / math.sinh(_RANGE)) + 1e-12
+        codes = np.rint(np.arcsinh(residuals / steps[:, None]) * (127 / _RANGE)) + 128
+        return cls(
+            codes=codes.astype(np.uint8, order="C"),
+            steps=steps,
+            spreads=spreads,
+            kernel=_KERNEL * independent**-0.2,
+            traits=np.empty(0, np.int8),
+            trait_scales=np.empty(0),
+            phases=np.empty(0, np.uint8),
+            ages=np.empty(0, np.uint16),
         )
 
     def weights(self, traits: Floats, phase: NDArray[np.uint8], strengths: Floats) -> Floats:
@@ -87,23 +101,28 @@ class Bank:
         return np.exp(logs + self.ages * np.float32(-math.log(2) / _HALF_LIFE), dtype=np.float64)
 
     def draw(
-        self, weights: Floats, counts: tuple[int, int], sizes: Floats, shifts: Floats
-    ) -> Floats:
+        self, weights: Floats | None, counts: tuple[int, ...], sizes: Floats, shifts: Floats
+    ) -> NDArray[np.float32]:
         """So many residual paths on each scale, multiplied by its size and moved by its shifts."""
-        picked = np.concatenate([parzen.pick(weights, count) for count in counts])
-        picked[counts[0] :] += len(weights)
-        paths = _LEVELS.take(self.codes.reshape(2 * len(weights), -1).take(picked, axis=0))
-        steps = (self.steps * sizes[:, None]).astype(np.float32)
-        paths *= steps.repeat(counts, axis=0)
-        paths += _mixer(*counts) @ np.concatenate([self.kernels * sizes[:, None], shifts], dtype=np.float32)
+        scales, windows, columns = self.codes.shape
+        weights = np.ones(windows) if weights is None else weights
+        picks = [
+            parzen.pick(weights, count) + scale * windows for scale, count in enumerate(counts)
+        ]
+        codes = self.codes.reshape(-1, columns).take(np.concatenate(picks), axis=0)
+        sizes = sizes[:scales, None]
+        added = np.concatenate([self.spreads * (sizes * self.kernel), shifts], dtype=np.float32)
+        paths = _LEVELS.take(codes)
+        paths *= (self.steps * sizes).astype(np.float32).repeat(counts, axis=0)
+        paths += _mixer(counts) @ added
         return paths
 
 
 @lru_cache(maxsize=64)
-def _mixer(plain: int, ranked: int) -> NDArray[np.float32]:
+def _mixer(counts: tuple[int, ...]) -> NDArray[np.float32]:
     """Gives each path its scale's kernel, times a draw, and its scale's shift."""
-    scale = np.eye(2).repeat([plain, ranked], axis=0)
-    noise = np.concatenate([parzen.kernel_noise(plain), parzen.kernel_noise(ranked)])
+    scale = np.eye(len(counts)).repeat(counts, axis=0)
+    noise = np.concatenate([parzen.kernel_noise(count) for count in counts])
     return np.hstack([scale * noise[:, None], scale]).astype(np.float32)
 
 

@@ -72,10 +72,12 @@ class Blend:
         return cls(round(10 * trust.sum(axis=0) @ _SHARES) / 10, trust.sum(axis=1) @ _STRENGTHS)
 
 
-def _losses(trial: Trial, scales: Scales, queries: Indices, pool: Indices, weights: Floats) -> Floats:
+def _losses(
+    trial: Trial, scales: Scales, queries: Indices, pool: Indices, weights: Floats
+) -> Floats:
     """Brier scores, (strength, share), at the limit and across each forecast's own range."""
     expected = trial.expected[:, queries].astype(np.float32)
-    sizes = trial.sizes[:, queries, None].astype(np.float32)
+    sizes = trial.sizes[:, queries].astype(np.float32)
     residuals = trial.residuals[:, None, pool].astype(np.float32)
     ranked = expected[RANKED, :, -1:] + sizes[RANKED] * residuals[RANKED, :, :, -1]
     plain = np.full(ranked.shape, -np.inf, np.float32)

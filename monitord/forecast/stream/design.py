@@ -5,52 +5,51 @@ level itself is one more term, so that a series may revert. Columns are measured
 guess, toward which shrinkage then draws them.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from monitord.forecast.contract import Floats
 from monitord.forecast.stream import running
 from monitord.forecast.stream.regression import Regression, Sample, Slopes
 from monitord.forecast.stream.rows import Indices, Rows
-from monitord.forecast.stream.windows import ENVELOPES, LAST_BLOCK, NEAREST, RECENT_BLOCKS, Windows
+from monitord.forecast.stream.scales import PLAIN
+from monitord.forecast.stream.windows import (
+    ENVELOPES,
+    LAST_BLOCK,
+    NEAREST,
+    RECENT_BLOCKS,
+    UNSTEADINESS,
+    Windows,
+)
 
 _RICHEST = "product-3"
 _CALM = 0.15
 _RANGES = np.kron([1.0, -1.0], np.isin(range(ENVELOPES), [LAST_BLOCK, RECENT_BLOCKS]))[:, None]
-_NL = False
+_LATEST_IN_GUESS = 0.35
 _HALF_LIFE = 3000
 
 
 def turbulence(terms: Floats, envelopes: Floats) -> Floats:
-    """Two measures of how much the series is moving, along a new last axis: range and step."""
+    """How much the series is moving, along a new last axis: in range, in step and in its peaks."""
     ranges = envelopes[..., : 2 * ENVELOPES] @ _RANGES
-    return np.concatenate([ranges, terms[..., running.MOVES.stop - 1 :]], axis=-1)
+    return np.concatenate(
+        [ranges, terms[..., running.MOVES.stop - 1 :], envelopes[..., UNSTEADINESS, None]], axis=-1
+    )
 
 
 def restlessness(measures: Floats, usual: Floats) -> Floats:
-    """About 1 at a usual moment, given its `turbulence` and the usual one."""
-    return np.asarray(np.minimum((measures / usual).sum(axis=-1) / 2 + _CALM, 20.0))
-
-
-@dataclass(frozen=True, slots=True)
-class Solution:
-    slopes: Slopes
-    """On the running terms, those of the form, and those looked up."""
-    expected: Floats
-    optimism: Floats
-    """For each column, how many times larger its forward errors were than its residuals."""
+    """The logs of the measures of `turbulence`, near 0 at a usual moment."""
+    return np.log(np.minimum(measures / usual + _CALM, 20.0) / (1 + _CALM))
 
 
 class Design:
     """Every window's terms and columns, on both scales."""
 
-    def __init__(self, windows: Windows, rows: Rows, reserve: float) -> None:
+    def __init__(self, windows: Windows, rows: Rows, terms: Floats, reserve: float) -> None:
+        """`terms` are the running terms at every row, and the `reserve` is in cells."""
         self.windows, layout = windows, windows.layout
         self.origins = origins = windows.origins(rows)
-        every = running.running_terms(windows.scales.of(rows.last), layout.memories)
-        self.settled = every[:, -1:].copy()
-        self.running = every[:, origins]
+        self.running = terms[:, origins]
+        self.phases = layout.phases(rows.cells[origins])
         latest = self.running[:, :, running.LATEST]
         self.bounds = np.stack([latest.min(axis=1), latest.max(axis=1)])[:, :, None, None]
         looked_up, self._own = windows.looked_up(rows, origins, self.running[:, :, running.LEVEL])
@@ -80,14 +79,18 @@ class Design:
         """For some of the columns. `scored` counts from the first of them."""
         shared, signs = self._shared[scale], self.windows.column_signs[columns]
         level = shared[:, running.LEVEL, None]
+        sizes = np.exp(self.restlessness[scale]).mean(axis=1)
+        main = self._guess()[:, columns][:, scored].any(axis=1)
+        main[self._first_looked_up + RECENT_BLOCKS + ENVELOPES * (self.windows.signs < 0)] = True
+        main[running.LEVEL] = False
         sample = Sample(
             shared=shared - level * self._relative(),
-            main=self._guess()[:, columns][:, scored].any(axis=1) | (np.arange(shared.shape[1]) == running.LEVEL) | (np.arange(shared.shape[1]) >= running.COUNT) & (np.arange(shared.shape[1]) < self._first_looked_up) & _NL,
+            main=main,
             own=self._own[scale][:, :, columns] - (level * signs)[:, None],
             columns=self.columns[scale][:, columns] - shared @ self._guess()[:, columns],
             scored=scored,
-            weights=0.5 ** (self.ages / _HALF_LIFE) / self.restlessness[scale],
-            units=np.sqrt(self.restlessness[scale]),
+            weights=0.5 ** (self.ages / _HALF_LIFE) / sizes,
+            units=np.sqrt(sizes),
             overlap=self.overlap,
             independent=self.independent,
         )
@@ -95,8 +98,11 @@ class Design:
 
     def solve(
         self, regression: Regression, scale: int, columns: slice, form: str, like: Indices
-    ) -> Solution:
-        """Each column is shrunk `like` one of the scored columns."""
+    ) -> tuple[Slopes, Floats]:
+        """Slopes on the form's terms, and each window's expectation.
+
+        Each column is shrunk `like` one of the scored columns.
+        """
         terms = self.terms_of(form)
         shrinkages = regression.best_shrinkages(terms)
         slopes = regression.solve(terms, shrinkages[like])
@@ -104,19 +110,25 @@ class Design:
         through_own = slopes.own.sum(axis=0) * self.windows.column_signs[columns]
         shared[running.LEVEL] -= self._relative() @ slopes.shared + through_own
         slopes = Slopes(slopes.intercept, shared[terms], slopes.own)
-        expected = slopes(self._shared[scale][:, terms], self._own[scale][:, :, columns])
-        residuals = self.columns[scale][:, columns] - expected
-        return Solution(slopes, expected, regression.optimism(terms, shrinkages, residuals)[like])
+        return slopes, slopes(self._shared[scale][:, terms], self._own[scale][:, :, columns])
+
+    def solve_for_mean(
+        self, regression: Regression, columns: slice, form: str, like: Indices
+    ) -> tuple[Slopes, Floats]:
+        """As `solve`, on the plain scale. Its robust weights alone would leave bursts out."""
+        slopes, expected = self.solve(regression, PLAIN, columns, form, like)
+        bias = (self.columns[PLAIN][:, columns] - expected).mean(axis=0)
+        return Slopes(slopes.intercept + bias, slopes.shared, slopes.own), expected + bias
 
     def _relative(self) -> Floats:
         """1 for each shared term that is measured from the level."""
         relative = np.ones(self._shared.shape[2])
         relative[running.MOVES.start : self._first_looked_up] = 0.0
-        relative[running.LEVEL] = 0.0
+        relative[[running.LEVEL, self._first_looked_up + UNSTEADINESS]] = 0.0
         return relative
 
     def _guess(self) -> Floats:
-        """Slopes of the plain guess: halfway from the latest reading to the recent extreme."""
+        """Slopes of the plain guess: between the latest reading and the recent extreme."""
         layout, signs = self.windows.layout, self.windows.column_signs
         guess = np.zeros((self._shared.shape[2], len(signs)))
         near = layout.leads / layout.pace < layout.block / 2
@@ -126,6 +138,6 @@ class Design:
             for side in self.windows.signs < 0
         ]
         other = np.concatenate([*envelopes, np.full(len(self.windows.points), running.LEVEL)])
-        guess[running.LATEST] = signs / 2
-        guess[other, np.arange(len(signs))] = signs / 2
+        guess[running.LATEST] = signs * _LATEST_IN_GUESS
+        guess[other, np.arange(len(signs))] = signs * (1 - _LATEST_IN_GUESS)
         return guess

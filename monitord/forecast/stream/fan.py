@@ -6,78 +6,88 @@ from scipy.special import ndtri
 from monitord.forecast.contract import Fan, Floats
 from monitord.forecast.expansion import FORMS, nonlinear_gain
 from monitord.forecast.stream import running
-from monitord.forecast.stream.design import Design, Solution
-from monitord.forecast.stream.model import allowed_moves, best_form, solve_values, widening
+from monitord.forecast.stream.design import Design
 from monitord.forecast.stream.outlook import Outlook
+from monitord.forecast.stream.recursion import Recursion
 from monitord.forecast.stream.rows import Rows
 from monitord.forecast.stream.scales import PLAIN
+from monitord.forecast.stream.windowed import allowed_moves, best_form, widened
 from monitord.forecast.stream.windows import Windows
 
 _POINTS = 48
 _SHARES = np.array([0.05, 0.25, 0.75, 0.95])
-_SCORES = ndtri(_SHARES)
 
 
-def fan_of(outlook: Outlook, rows: Rows, sealed: int) -> Fan:
-    """The model was fitted on the first `sealed` rows."""
-    model, task, width = outlook.model, outlook.task, outlook.width
-    present, terms = outlook.present(rows), outlook.tracker.terms
-    asked = len(model.points)
-    between = np.setdiff1d(
-        np.ceil(np.linspace(0, model.points.max(), _POINTS + 1)), [0, *model.points]
-    )
-    points = np.concatenate([model.points, between])
-    windows = Windows(model.scales, model.layout, outlook.windows.signs, points)
-    design = Design(windows, model.scales.tame(rows[:sealed]), task.reserve / width)
-    columns = slice(-len(points), None)
-    regression = design.regression(PLAIN, columns, np.arange(asked))
-    like = np.abs(points[:, None] - model.points).argmin(axis=1)
-    like[:asked] = np.arange(asked)
-    looked_up, own = windows.looked_up(present.rows, 
-        np.array([len(rows) - 1]), terms[:, :, running.LEVEL]
-    )
-    moves = design.columns[PLAIN][:, columns] - design.running[PLAIN, :, running.LATEST, None]
+class Drawing:
+    """A model's fit made again, for the readings at many leads. The horizons' leads come first."""
 
-    def expect(form: str) -> tuple[Solution, Floats]:
-        solution = solve_values(design, regression, columns, form, like)
-        shared = np.concatenate([terms, running.nonlinear(form, terms, model.bounds), looked_up], 2)
-        expected = solution.slopes(shared[PLAIN], own[PLAIN][:, :, columns])[0]
-        return solution, np.clip(expected, *(present.latest[PLAIN] + allowed_moves(moves)))
+    def __init__(self, outlook: Outlook, rows: Rows, sealed: int) -> None:
+        """The model was fitted on the first `sealed` rows."""
+        self._outlook, model = outlook, outlook.model
+        self._present = outlook.present(rows)
+        asked = model.layout.points
+        between = np.ceil(np.linspace(0, asked.max(), _POINTS + 1))
+        self._points = np.append(asked, np.setdiff1d(between, [0, *asked]))
+        self._columns = slice(-len(self._points), None)
+        self._like = np.abs(self._points[:, None] - asked).argmin(axis=1)
 
-    def at_the_end(form: str) -> tuple[float, float]:
-        solution, expected = expect(form)
-        end = int(model.points.argmax())
-        return float(expected[end]), float(solution.expected[:, end].var())
+        self._past = model.scales.tame(rows[:sealed])
+        self._terms = running.running_terms(model.scales.of(self._past.last), model.layout.memories)
+        windows = Windows(model.scales, model.layout, outlook.windows.signs, self._points)
+        self._design = Design(windows, self._past, self._terms, 0.0)
+        self._regression = self._design.regression(PLAIN, self._columns, np.arange(len(asked)))
 
-    solution, expected = expect(FORMS[model.form])
-    residuals = (design.columns[PLAIN][:, columns] - solution.expected) * widening(design, solution)
-    residuals *= (
-        present.sizes[PLAIN] / design.restlessness[PLAIN, :, None] ** model.exponents[PLAIN]
-    )
-    offsets = np.quantile(residuals, _SHARES, axis=0)
+    def fan(self) -> Fan:
+        outlook, model = self._outlook, self._outlook.model
+        asked = len(model.layout.points)
+        expected, offsets = (
+            self._by_recursion() if model.source.is_recursion else self._by_windows()
+        )
+        times = np.append(outlook.task.horizons, self._points[asked:] * outlook.width)
+        middle = np.append(outlook.values(self._present), model.scales.reading(expected[asked:]))
 
-    # The horizons carry the estimate's own figures, also where they lie beyond the paths.
-    times = np.concatenate([[0.0], task.horizons, between * width])
-    middle = np.concatenate(
-        [rows.last[-1:], outlook.values(present), model.scales.reading(expected[asked:])]
-    )
-    unreached = np.maximum(times[1:] / width - points - 1, 0)
-    doubt = model.tail.diffusion * unreached + model.tail.drift_variance * unreached**2
-    offsets = np.copysign(np.sqrt(offsets**2 + _SCORES[:, None] ** 2 * doubt), offsets)
-    bands = middle + np.pad(np.sort(offsets, axis=0), ((0, 0), (1, 0))) * model.scales.spread
-    times, order = np.unique(times, return_index=True)
-    gain = nonlinear_gain(
-        linear=at_the_end("linear"),
-        nonlinear=at_the_end(best_form(design, [regression], FORMS[1:])),
-        width=_permitted_width(outlook, present.rows),
-    )
-    p05, p25, p75, p95 = bands[:, order]
-    return Fan(times, middle[order], p05, p25, p75, p95, gain)
+        unreached = np.maximum(times / outlook.width - self._points - 1, 0)
+        doubt = model.tail.diffusion * unreached + model.tail.drift_variance * unreached**2
+        offsets = np.copysign(np.sqrt(offsets**2 + ndtri(_SHARES)[:, None] ** 2 * doubt), offsets)
+        lines = np.vstack([middle, middle + np.sort(offsets, axis=0) * model.scales.spread])
+        times, order = np.unique(times, return_index=True)
+        lines = np.insert(lines[:, order], 0, self._present.rows.last[-1], axis=1)
+        return Fan(np.append(0.0, times), lines[0], *lines[1:5], gain=self._gain())
 
+    def _by_recursion(self) -> tuple[Floats, Floats]:
+        model = self._outlook.model
+        recursion = Recursion.fit(self._past, self._terms[PLAIN], model.scales, model.layout)
+        terms, cell = self._outlook.tracker.terms[PLAIN, 0], self._present.rows.cells[-1]
+        return recursion.fan(terms, cell, self._points, _SHARES)
 
-def _permitted_width(outlook: Outlook, rows: Rows) -> float:
-    """On the plain scale. With one limit, the range of the readings stands in for the other."""
-    ends = outlook.limits
-    if len(ends) == 1:
-        ends = np.array([ends[0], rows.low.min(), rows.high.max()])
-    return float(np.ptp(ends)) / outlook.model.scales.spread or 1.0
+    def _by_windows(self) -> tuple[Floats, Floats]:
+        design, source = self._design, self._outlook.model.source
+        expected, fitted = self._expanded(FORMS[source.form])
+        sizes = np.exp(design.restlessness @ source.exponents)[PLAIN] / self._present.sizes[PLAIN]
+        residuals = (design.columns[PLAIN][:, self._columns] - fitted) / sizes
+        return expected, np.quantile(widened(residuals, design.independent), _SHARES, axis=0)
+
+    def _expanded(self, form: str) -> tuple[Floats, Floats]:
+        """The expectation now, and in each window."""
+        design, rows, terms = self._design, self._present.rows, self._outlook.tracker.terms
+        slopes, fitted = design.solve_for_mean(self._regression, self._columns, form, self._like)
+        origin = np.array([len(rows) - 1])
+        looked_up, own = design.windows.looked_up(rows, origin, terms[:, :, running.LEVEL])
+        shared = np.concatenate(
+            [terms, running.nonlinear(form, terms, design.bounds), looked_up], 2
+        )
+        expected = slopes(shared[PLAIN], own[PLAIN][:, :, self._columns])[0]
+        latest = design.running[PLAIN, :, running.LATEST, None]
+        moves = allowed_moves(design.columns[PLAIN][:, self._columns] - latest)
+        return np.clip(expected, *(self._present.latest[PLAIN] + moves)), fitted
+
+    def _gain(self) -> float:
+        end, figures = int(self._outlook.model.layout.points.argmax()), []
+        for form in ("linear", best_form(self._design, [self._regression], FORMS[1:])):
+            expected, fitted = self._expanded(form)
+            figures.append((float(expected[end]), float(fitted[:, end].var())))
+        ends = self._outlook.limits
+        if len(ends) == 1:  # the range of the readings stands in for the other limit
+            ends = np.array([ends[0], self._past.low.min(), self._past.high.max()])
+        width = float(np.ptp(ends)) / self._outlook.model.scales.spread or 1.0
+        return nonlinear_gain(linear=figures[0], nonlinear=figures[1], width=width)

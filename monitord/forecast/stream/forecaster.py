@@ -8,7 +8,7 @@ import numpy as np
 from monitord.forecast.contract import Estimate, Fan, Learning, Run, State, Task, Value
 from monitord.forecast.stream import cache
 from monitord.forecast.stream.buffer import Buffer
-from monitord.forecast.stream.fan import fan_of
+from monitord.forecast.stream.fan import Drawing
 from monitord.forecast.stream.history import History
 from monitord.forecast.stream.layout import rows_lacking
 from monitord.forecast.stream.model import Model
@@ -63,7 +63,9 @@ class StreamForecaster:
 
     def fan(self) -> Fan | None:
         outlook = self._up_to_date()
-        return None if outlook is None else fan_of(outlook, self._buffer.rows(), self._buffer.sealed)
+        if outlook is None:
+            return None
+        return Drawing(outlook, self._buffer.rows(), self._buffer.sealed).fan()
 
     def save(self) -> State:
         state = dict(self._buffer.save())

@@ -39,6 +39,8 @@ class Layout:
     """For each horizon, the lead that is nearest to it."""
     held: int
     """How many of the first leads lie within the reserve."""
+    points: Floats
+    """For each horizon, the lead at which the reading itself is forecast."""
     last: int
     """The lead by which paths are compared: the longest horizon's, or the first past the reserve."""
     block: int
@@ -46,6 +48,8 @@ class Layout:
     """How many rows make a block of the past, and its nearest part."""
     memories: Floats
     """The time constants of the running means, in rows."""
+    repeats: int
+    """Whether a cycle was found. The day and the week are allowed for in any case."""
     period: float
     """Of the clearest cycle; 0 if there is none."""
     lags: Floats
@@ -79,6 +83,8 @@ class Layout:
             pace=pace,
             leads=leads,
             asked=asked,
+            points=np.minimum(np.floor(np.array(task.horizons) / width + 1e-6), horizons),
+            repeats=int(found > 0),
             held=held,
             last=max(int(asked.max()), held),
             block=block,
@@ -109,7 +115,10 @@ def _leads(fixed: Floats, span: float, unit: int) -> Floats:
     filling = np.geomspace(start + 2 * unit, span + 2 * unit, _LEADS) - 2 * unit
     filling = np.maximum(np.floor(filling / unit + 1e-6), 1) * unit
     apart = np.abs(np.log(filling[:, None] / fixed)).min(axis=1) > 0.12
-    return np.union1d(np.append(fixed, span // 1) if not apart[-1] and span // 1 > fixed.max() else fixed, filling[apart])
+    return np.union1d(
+        np.append(fixed, span // 1) if not apart[-1] and span // 1 > fixed.max() else fixed,
+        filling[apart],
+    )
 
 
 def _lags(periods: list[float], reach: float) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ from monitord.forecast.stream.scales import PLAIN, RANKED
 from monitord.forecast.stream.windows import Windows
 
 _OUT_OF_REACH = 1e20
+_ONE = np.ones(1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,31 +37,38 @@ class Outlook:
     def __init__(self, model: Model, task: Task, width: float) -> None:
         self.model, self.task, self.width = model, task, width
         self.limits, signs = limits_of(task)
-        self.windows = Windows(model.scales, model.layout, signs, model.points)
+        self.windows = Windows(model.scales, model.layout, signs, model.layout.points)
+        source, memories = model.source, model.layout.memories
+        self.method = FORMS[source.form]
         self.tracker = running.Tracker(
-            model.scales, model.layout.memories, FORMS[model.form], model.bounds, model.on_running
+            model.scales, memories, self.method, source.bounds, source.on_running
         )
+        ranked = round(source.blend.ranked_share * task.paths)
+        self._counts = (task.paths - ranked, ranked)[: len(source.intercept)]
         self._signs: list[float] = signs.tolist()
         self._scaled_limits = self._scaled(self.limits)
         self._times = np.append(0.0, model.layout.leads * width)
         self._marks = np.array([*self._times, *task.horizons, task.reach])
         self._marks = self._marks[self._marks <= self._times[-1]]
-        unreached = np.maximum(np.array(task.horizons) / width - model.points - 1, 0)
+        unreached = np.maximum(np.array(task.horizons) / width - model.layout.points - 1, 0)
         self._drifted = model.tail.drift * unreached
 
     def present(self, rows: Rows) -> Present:
         """Update the tracker's expectation with the terms that are looked up in the rows."""
-        model, terms = self.model, self.tracker.terms
-        rows = model.scales.tame(rows)
+        source, terms = self.model.source, self.tracker.terms
+        latest = terms[:, :, running.LATEST]
+        if source.is_recursion:
+            known = self.tracker.expectation[:1, 0] + source.intercept
+            return Present(rows, latest[:1, 0], known + source.on_time * rows.cells[-1], _ONE)
+        rows = self.model.scales.tame(rows)
         origin = np.array([len(rows) - 1])
         shared, own = self.windows.looked_up(rows, origin, terms[:, :, running.LEVEL])
-        expected = (self.tracker.expectation + shared @ model.on_looked_up)[:, 0] + model.intercept
-        expected += (own[:, 0] * model.on_own).sum(axis=1)
-        latest = terms[:, :, running.LATEST]
-        least, most = model.moves + latest * self.windows.column_signs
+        expected = (self.tracker.expectation + shared @ source.on_looked_up)[:, 0]
+        expected += source.intercept + (own[:, 0] * source.on_own).sum(axis=1)
+        least, most = source.moves + latest * self.windows.column_signs
         expected = np.minimum(np.maximum(expected, least), most)
-        sizes = restlessness(turbulence(terms, shared), model.usual)[:, 0] ** model.exponents
-        return Present(rows, latest[:, 0], expected, sizes)
+        logs = restlessness(turbulence(terms, shared), source.usual) @ source.exponents
+        return Present(rows, latest[:, 0], expected, np.exp(logs.ravel()))
 
     def estimate(self, present: Present, outside_for: float) -> Estimate:
         task, value = self.task, present.rows.last[-1]
@@ -77,7 +85,7 @@ class Outlook:
             for horizon, share, expected in zip(task.horizons, shares, values, strict=True)
         )
         side = None if not sign else "upper" if sign > 0 else "lower"
-        return Estimate(FORMS[self.model.form], failsafe, paths.residual_life(curve), curve, side)
+        return Estimate(self.method, failsafe, paths.residual_life(curve), curve, side)
 
     def values(self, present: Present) -> Floats:
         """The expected reading at each horizon."""
@@ -97,7 +105,7 @@ class Outlook:
             own = margins[:, side * count : (side + 1) * count]
             starts = np.minimum(sign * present.latest - limits[:, side], 0.0)
             found = paths.first_exits(
-                own[:, held:], starts.repeat(self._counts()), self._times[held:]
+                own[:, held:], starts.repeat(self._counts), self._times[held:]
             )
             if sign == outside:
                 found[_stays_out(own[:, :held], self._times[1:], reserve_left)] = reserve_left
@@ -131,19 +139,17 @@ class Outlook:
             times, alive = every, np.interp(every, times, alive)
         return Curve(times, alive, task.paths)
 
-    def _counts(self) -> tuple[int, int]:
-        ranked = round(self.model.blend.ranked_share * self.task.paths)
-        return self.task.paths - ranked, ranked
-
     def _margins(self, present: Present, limits: Floats) -> Floats:
         """How far beyond each limit each path goes, (path, column)."""
-        model, layout = self.model, self.model.layout
-        expected = present.expected[:, : -len(self._drifted)]
-        traits = traits_of(expected[RANKED], present.latest[RANKED], layout, self.windows.signs)
-        phase = layout.phases(present.rows.cells[-1:])
-        weights = model.bank.weights(traits, phase, model.blend.strengths)
+        source, layout = self.model.source, self.model.layout
+        expected = present.expected[:, : -len(layout.points)]
+        weights = None
+        if not source.is_recursion:
+            traits = traits_of(expected[RANKED], present.latest[RANKED], layout, self.windows.signs)
+            phase = layout.phases(present.rows.cells[-1:])
+            weights = source.bank.weights(traits, phase, source.blend.strengths)
         shifts = expected - limits.repeat(len(layout.leads), axis=1)
-        return model.bank.draw(weights, self._counts(), present.sizes, shifts)
+        return source.bank.draw(weights, self._counts, present.sizes, shifts)
 
     def _limits(self, rows: Rows) -> Floats:
         """The limits that paths are held against, (scale, side), signed as columns are."""
@@ -153,7 +159,7 @@ class Outlook:
         return self._scaled(self.model.levels.limits(self.limits, self._signs, recent))
 
     def _scaled(self, limits: Floats) -> Floats:
-        scaled = self.model.scales.unbounded(limits) * self.windows.signs
+        scaled = self.model.scales.unbounded(limits)[: len(self._counts)] * self.windows.signs
         return np.minimum(np.maximum(scaled, -_OUT_OF_REACH), _OUT_OF_REACH)
 
 

@@ -1,6 +1,7 @@
 """Expands windows, with the form and the shrinkage that forecast their own later part best."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +10,11 @@ from monitord.forecast.contract import Floats
 from monitord.forecast.expansion import Expansion, moments
 from monitord.forecast.stream.rows import Indices
 
-_SHRINKAGES = np.array([[15.0, 15.0], [0.02, 0.02], [0.5, 0.5], [4.0, 4.0], [60.0, 60.0], [0.5, 200.0]])
+_SHRINKAGES = np.array([[2.0, 30.0], [0.01, 0.02], [0.3, 2.0], [0.5, 400.0]])
 """For the main terms and for the others: how many independent windows it takes for the data to
 count as much as the plain guess. The first is the usual one."""
 _USUAL = 0
-_WORTH = np.array([1.0, 1.03, 1.015, 1.006, 1.006, 1.0])
+_HANDICAP = np.array([1.0, 1.05, 1.025, 1.0])
 _FOLDS = (0.4, 0.6, 0.8, 1.0)
 _FEWEST_TO_FIT = 8
 
@@ -37,6 +38,7 @@ class Sample:
     shared: Floats
     """Terms for every column, of all forms."""
     main: NDArray[np.bool_]
+    """Which of them are shrunk only lightly."""
     own: Floats
     """(window, term, column): terms that serve one column only."""
     columns: Floats
@@ -62,46 +64,38 @@ class Regression:
         table = np.hstack([sample.shared, own, self._answers])
         self._table = table - table.mean(axis=0)
         self._extra = np.arange(shared, table.shape[1])
-        self.weights = self._robust_weights(linear)
+        self._weights = self._robust_weights(linear)
         cuts = [int(share * count) for share in _FOLDS]
         self._folds = [
-            (slice(start, stop), self._moments(self.weights, start - sample.overlap))
-            for start, stop in zip(cuts, cuts[1:], strict=False)
+            (slice(start, stop), self._moments(self._weights, start - sample.overlap))
+            for start, stop in pairwise(cuts)
             if start - sample.overlap >= _FEWEST_TO_FIT
         ]
-        self.checked = slice(self._folds[0][0].start if self._folds else count, count)
+        self._checked = slice(self._folds[0][0].start if self._folds else count, count)
         self._tried: dict[tuple[bytes, int], Floats] = {}
 
-    def errors(self, terms: Indices, shrinkage: int) -> Floats:
-        """The errors of the scored columns in the `checked` windows."""
+    def loss(self, terms: Indices, shrinkage: int = _USUAL) -> Floats:
+        """The total absolute forward error of each scored column."""
         key = terms.tobytes(), shrinkage
         if key not in self._tried:
             parts = [self._errors(terms, shrinkage, *fold) for fold in self._folds]
-            self._tried[key] = np.concatenate([self._answers[:0], *parts])
+            errors = np.abs(np.concatenate([self._answers[:0], *parts]))
+            self._tried[key] = self._sample.weights[self._checked] @ errors + 1e-12
         return self._tried[key]
 
-    def loss(self, terms: Indices, shrinkage: int = _USUAL) -> Floats:
-        """The mean absolute error of each scored column."""
-        return self._mean_size(self.errors(terms, shrinkage))
-
-    def best_shrinkages(self, terms: Indices) -> Floats:
+    def best_shrinkages(self, terms: Indices) -> Indices:
         """One for each scored column. Leaving the usual one has to pay."""
-        losses = [self.loss(terms, each) * worth for each, worth in enumerate(_WORTH)]
+        losses = [self.loss(terms, each) * handicap for each, handicap in enumerate(_HANDICAP)]
         return np.asarray(np.argmin(losses, axis=0))
 
-    def optimism(self, terms: Indices, shrinkages: Floats, fitted: Floats) -> Floats:
-        """How many times larger forward errors were than the `fitted` residuals."""
-        forward = [self.loss(terms, each)[index] for index, each in enumerate(shrinkages)]
-        return np.array(forward) / self._mean_size(fitted[self.checked][:, self._sample.scored])
-
-    def solve(self, terms: Indices, shrinkages: Floats) -> Slopes:
+    def solve(self, terms: Indices, shrinkages: Indices) -> Slopes:
         """Fit every column on all windows, given one shrinkage for each column."""
         sample, count = self._sample, len(terms)
         windows, extras, width = sample.own.shape
         table = np.hstack(
             [sample.shared[:, terms], sample.own.reshape(windows, -1), sample.columns]
         )
-        mean, covariance = moments(table, self.weights)
+        mean, covariance = moments(table, self._weights)
         # Row c of `places`: where column c's own terms, and then the column, stand after `terms`.
         places = np.arange((extras + 1) * width).reshape(extras + 1, width).T
         later = covariance[count:, count:]
@@ -128,10 +122,6 @@ class Regression:
         amounts[: len(terms)][self._sample.main[terms]] = main
         return amounts
 
-    def _mean_size(self, errors: Floats) -> Floats:
-        weights = self._sample.weights[self.checked]
-        return (weights @ np.abs(errors) + 1e-12) / (weights.sum() + 1e-12)
-
     def _moments(self, weights: Floats, count: int) -> tuple[Floats, Floats]:
         return moments(self._table[:count], weights[:count])
 
@@ -151,7 +141,7 @@ class Regression:
         return centred[:, count:] - centred[:, :count] @ expansion.influence(count)
 
     def _robust_weights(self, linear: Indices) -> Floats:
-        """Large errors count by their size, not its square, so that one upset cannot set a slope."""
+        """Large errors count by their size, not its square, so one upset cannot set a slope."""
         sample = self._sample
         weights = sample.weights
         for _ in range(2):

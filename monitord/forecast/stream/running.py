@@ -7,6 +7,7 @@ scales. A nonlinear form adds powers or products of the three readings.
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
 from monitord.forecast.contract import Floats
@@ -58,7 +59,7 @@ def _running_mean(series: Floats, memory: float) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _transition(memories: tuple[float, ...]) -> Floats:
+def transition(memories: tuple[float, ...]) -> Floats:
     """Takes the terms, a reading and the size of its move to the terms after that reading."""
     matrix = np.zeros((COUNT + 2, COUNT))
     matrix[COUNT, 0] = matrix[0, 1] = matrix[1, 2] = 1.0
@@ -72,10 +73,15 @@ class Tracker:
     """Keeps the running terms, and what they say of the future, up with the latest reading."""
 
     def __init__(
-        self, scales: Scales, memories: Floats, form: str, bounds: Floats, influence: Floats
+        self,
+        scales: Scales,
+        memories: Floats,
+        form: str,
+        bounds: Floats,
+        influence: NDArray[np.float32],
     ) -> None:
         self._scales, self._form, self._bounds, self._influence = scales, form, bounds, influence
-        self._transition = _transition(tuple(memories.tolist()))
+        self._transition = transition(tuple(memories.tolist()))
         self._inputs = np.zeros((2, 1, COUNT + 2))
         self._value = np.nan
         self.settled = self._inputs[:, :, :COUNT]

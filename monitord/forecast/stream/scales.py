@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtri
 
 from monitord.forecast.contract import Floats
@@ -20,7 +21,6 @@ PLAIN, RANKED = 0, 1
 _SHARES = np.linspace(0.02, 0.98, 25)
 _SCORES = ndtri(_SHARES)
 _BEYOND = np.array([0.5, 1, 2, 4, 8, 16, 64])
-_BEND = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +38,8 @@ class Scales:
     """Quantiles on the plain scale, and their normal scores."""
 
     @classmethod
-    def fit(cls, rows: Rows, limits: Floats) -> Self:
+    def fit(cls, rows: Rows, limits: Floats, signs: Floats, horizon: float) -> Self:
+        """The `horizon` is in rows."""
         centre = middle(rows.last)
         spare = 1 if len(rows) < 200 else 2
         lowest, highest = inner_range(rows.low, spare)[0], inner_range(rows.high, spare)[1]
@@ -52,6 +53,10 @@ class Scales:
         usual = np.clip(rows.last, max(lowest, floor), min(highest, ceiling))
         spread = max(float(np.abs(usual - centre).mean()) or extent, room * 1e-6)
 
+        # Limits are met by peaks, so those are ranked along with the readings.
+        size = min(max(round(horizon), 1), len(rows) // 8)
+        peaks = [maximum_filter1d(rows.high if s > 0 else -rows.low, size) * s for s in signs]
+        usual = np.clip(np.concatenate([usual, *peaks]), floor, ceiling)
         quantiles = np.sort(usual)[(_SHARES * len(usual)).astype(np.intp)]
         knots, tied = np.unique((quantiles - centre) / spread, return_inverse=True)
         scores = np.bincount(tied, _SCORES) / np.bincount(tied)
@@ -80,7 +85,7 @@ class Scales:
         plain = (min(max(value, self.floor), self.ceiling) - self.centre) / self.spread
         knots, scores = self.knots.data, self.scores.data
         above = bisect_right(knots, plain)
-        score = scores[max(above - 1, 0)]
+        score: float = scores[max(above - 1, 0)]
         if 0 < above < len(knots):
             left = knots[above - 1]
             score += (scores[above] - score) * (plain - left) / (knots[above] - left)
@@ -113,5 +118,5 @@ class Scales:
 def _continued(knots: Floats, scores: Floats) -> tuple[Floats, Floats]:
     """Further knots and scores, which go on at the slope of the last ones and slowly flatten."""
     back = min(int(scores.searchsorted(scores[-1] - 0.7)), len(knots) - 2)
-    unit = _BEND * (knots[-1] - knots[back]) / (scores[-1] - scores[back])
-    return knots[-1] + unit * _BEYOND, scores[-1] + _BEND * np.arcsinh(_BEYOND)
+    unit = (knots[-1] - knots[back]) / (scores[-1] - scores[back])
+    return knots[-1] + unit * _BEYOND, scores[-1] + np.arcsinh(_BEYOND)

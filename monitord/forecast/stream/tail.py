@@ -33,14 +33,13 @@ class Tail:
     """How far the record vouches for a rate of failure."""
 
     @classmethod
-    def fit(cls, rows: Rows, plain: Floats, layout: Layout, residuals: Floats) -> Self:
-        """`residuals` are those of one side's leads."""
+    def fit(cls, rows: Rows, layout: Layout, trend: Wiener, spreads: Floats) -> Self:
+        """`spreads` are the residuals' mean deviations, by column."""
         leads = layout.leads
         halfway = max(int(leads.searchsorted(leads[-1] / 2.5)) - 1, 0)
-        earlier, spread = 1.25 * np.abs(residuals[:, [halfway, -1]]).mean(axis=0)
+        earlier, spread = 1.25 * spreads[[halfway, len(leads) - 1]]
         growing = spread > 1.2 * earlier
         diffusion = (spread**2 - earlier**2) / (leads[-1] - leads[halfway]) if growing else 0.0
-        trend = _clearest_drift(rows.cells, plain, layout)
         return cls(
             drift=trend.drift,
             drift_variance=trend.drift_variance,
@@ -83,7 +82,7 @@ class Tail:
         return DN(life, max(math.sqrt(variance) / distance, 1e-3))
 
 
-def _clearest_drift(cells: Floats, values: Floats, layout: Layout) -> Wiener:
+def clearest_drift(cells: Floats, values: Floats, layout: Layout) -> Wiener:
     """The drift of the latest stretch that shows one beyond doubt, or of a longer one that agrees.
 
     Blocks are whole turns of the cycle, so that a morning's rise is no drift.

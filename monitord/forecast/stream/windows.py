@@ -21,7 +21,10 @@ from monitord.forecast.stream.scales import RANKED, Scales
 ENVELOPES = 5
 """Terms for the highest readings, which as many for the lowest follow."""
 NEAREST, LAST_BLOCK, LAST_THREE, RECENT_BLOCKS, ALL_BLOCKS = range(ENVELOPES)
+UNSTEADINESS = 2 * ENVELOPES
+"""The term for how much the extremes on the limits' sides have varied from block to block."""
 _BLOCKS = 12
+_OF_LATE = 0.7 ** np.arange(_BLOCKS - 1)[::-1, None] / 3
 _ORIGINS = 1200
 _UP_AND_DOWN = np.array([1.0, -1.0])[:, None, None]
 
@@ -54,7 +57,7 @@ class Windows:
         ends = np.concatenate([*[leads] * len(signs), points, 0 * signs, [0.0]])
         self._over = (ends <= layout.lags[:, None]).astype(np.float32)
         lately = sides * ENVELOPES + RECENT_BLOCKS
-        level = 2 * ENVELOPES
+        level = UNSTEADINESS + 1
         self._stand_ins = np.array([*lately.repeat(len(leads)), *level * ones, *lately, level], int)
 
     def origins(self, rows: Rows) -> Indices:
@@ -73,6 +76,10 @@ class Windows:
         edges = np.maximum(origins[:, None] + 1 - self._backs, 0)
         blocks = self.scales.of(_highest(peaks, edges) * _UP_AND_DOWN)
         envelopes = (blocks @ _ENVELOPE_OF).transpose(0, 2, 1, 3).reshape(2, count, -1)
+        steps = np.abs(
+            blocks[:, self._sides, :, 1:_BLOCKS] - blocks[:, self._sides, :, : _BLOCKS - 1]
+        )
+        envelopes = np.concatenate([envelopes, steps.sum(axis=1) @ _OF_LATE], axis=2)
         if not len(self.layout.lags):
             return envelopes, np.empty((2, count, 0, columns))
 
