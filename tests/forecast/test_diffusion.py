@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from monitord.forecast import diffusion
-from monitord.forecast.diffusion import DM, DN, Wiener
+from monitord.forecast.diffusion import DM, DN, Wiener, draw_dm, draw_dn
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -109,6 +109,20 @@ def test_arrays_agree_with_scipy(shape):
         assert law.density(times[0]) == close(peer.pdf(times[0]))
         areas = [integrate.quad(peer.sf, age, np.inf)[0] / peer.sf(age) for age in (0, 30, 60)]
         assert law.mean_residual_life([0, 30, 60]) == close(areas, 1e-6)
+
+
+@pytest.mark.parametrize("drift", [0.02, 0.0, -0.002])
+def test_drawn_lives_follow_their_laws_whichever_way_the_drift_points(drift):
+    random, count = np.random.default_rng(0), 100_000
+    process = np.full(count, drift), np.full(count, 0.1), np.full(count, 2.0)
+    normal, uniform = random.normal(size=count), random.random(count)
+    for time in (60, 200, 900):
+        spread = 0.1 * math.sqrt(time)
+        past = stats.norm.sf(2, drift * time, spread)
+        returned = math.exp(2 * drift * 2 / 0.01) * stats.norm.cdf(-2, drift * time, spread)
+        assert np.mean(draw_dm(*process, normal) <= time) == pytest.approx(past, abs=0.005)
+        crossed = np.mean(draw_dn(*process, normal, uniform) <= time)
+        assert crossed == pytest.approx(past + returned, abs=0.005)
 
 
 @given(

@@ -45,7 +45,7 @@ class HealthIndex:
         if not len(used):
             return None
         pooled = np.vstack([run.values[:, used] for run in runs])
-        centre, scale = np.nanmean(pooled, axis=0), np.nanstd(pooled, axis=0) + 1e-300
+        centre, scale = np.nanmean(pooled, axis=0), np.nanstd(pooled, axis=0) + 1e-150
         standard = (pooled - centre) / scale
         precision = _precision(standard)
         units = np.split(_fill(standard, precision), np.cumsum([len(run) for run in runs])[:-1])

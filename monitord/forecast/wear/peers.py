@@ -7,63 +7,14 @@ import numpy as np
 
 from monitord.forecast.contract import Floats, Task
 from monitord.forecast.wear.condition import Conditions
+from monitord.forecast.wear.experience import Experience
 from monitord.forecast.wear.moments import STAGES, Moments
 from monitord.forecast.wear.outlook import Outlook
-from monitord.forecast.wear.regression import (
-    Blend,
-    Examples,
-    fit_blend,
-    spread_rows,
-    squared_distances,
-)
+from monitord.forecast.wear.regression import Blend, Examples, fit_blend
 from monitord.forecast.wear.spread import WEIGHTS, Spread
 
 _OFFSET = 0.05
 """Added to the residual life, in periods, so that its logarithm stays finite at the end."""
-_LANDMARKS = 600
-_NEIGHBOURS = 10
-
-
-@dataclass(frozen=True, slots=True)
-class Landmarks:
-    """Some past moments, to tell whether a condition is familiar and what course follows it."""
-
-    features: Floats
-    left: Floats
-    moves: Floats
-    lowest: Floats
-    highest: Floats
-    usual: float
-    """The distance within which nearly every past moment has a landmark of another unit."""
-
-    @classmethod
-    def among(cls, moments: Moments, features: Floats) -> Self:
-        rows = spread_rows(len(features), _LANDMARKS)
-        units = moments.units[rows]
-        squares = squared_distances(features[rows], features[rows])
-        nearest = np.where(units[:, None] == units, np.inf, squares).min(axis=1)
-        usual = np.quantile(nearest, 0.97) ** 0.5 if np.isfinite(nearest).all() else 0.0
-        return cls(
-            features[rows],
-            np.maximum(moments.left[rows], 0.0),
-            moments.moves[rows],
-            features.min(axis=0),
-            features.max(axis=0),
-            max(float(usual), 0.5 + 1.0 / (units.max() + 1)),
-        )
-
-    def compare(self, features: Floats) -> tuple[float, Floats, Floats]:
-        """How strange one condition is, from 0 to 1; and for each of `STAGES`, the share of the
-        way that like units had gone, and the variance of their values about that."""
-        squares = ((self.features - features) ** 2).mean(axis=1)
-        near = np.argsort(squares)[:_NEIGHBOURS]
-        beyond = np.maximum(self.lowest - features, features - self.highest).max()
-        distance = max(squares[near[0]] ** 0.5, beyond / 2) / self.usual
-        left, moves = self.left[near], self.moves[near]
-        course = np.clip(moves.sum(axis=0) / (left.sum() + 1e-300), -1.0, 1.0)
-        course[0], course[-1] = 0.0, 1.0
-        variance = ((moves - left[:, None] * course) ** 2).mean(axis=0)
-        return float(np.interp(distance, (1.5, 3.0), (0.0, 1.0))), course, variance
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +25,7 @@ class Peers:
     scale: Floats
     blend: Blend
     spread: Spread
-    landmarks: Landmarks
+    experience: Experience
     units: float
     """How many whole lives it has seen."""
 
@@ -105,8 +56,8 @@ class Peers:
         weights = moments.weights / (sizes**2 + 0.3 * np.mean(sizes**2)) / outlying
         blend, held_out = fit_blend(replace(examples, weights=weights), methods)
         spread = Spread.learn(features, held_out, drawn - held_out, moments.weights, units, floor)
-        peers = cls(centre, scale, blend, spread, Landmarks.among(moments, features), units)
-        return peers, peers._lives(features, held_out, moments.period)
+        peers = cls(centre, scale, blend, spread, Experience.of(moments, features), units)
+        return peers, _lives(held_out, spread.errors(features, held_out), moments.period)
 
     def standardise(self, features: Floats) -> Floats:
         return (features - self.centre) / self.scale
@@ -114,9 +65,11 @@ class Peers:
     def outlook(self, now: Conditions) -> tuple[Outlook, float]:
         """The futures of a unit in one condition, and how strange that condition is."""
         features = self.standardise(now.features)
-        strangeness, course, variance = self.landmarks.compare(features[0])
-        bounded = np.clip(features, self.landmarks.lowest - 1, self.landmarks.highest + 1)
-        lives = self._lives(bounded, self.blend.predict(bounded), now.period)[0]
+        like = self.experience.compare(features)
+        bounded = self.experience.bounded(features)
+        middle = self.blend.predict(bounded)
+        lives = _lives(middle, like.widening * self.spread.errors(bounded, middle), now.period)[0]
+        course, variance = like.course, like.variance
         level, way = now.level[0], now.limit[0] - now.level[0]
         last_pace = min((1 - course[-2]) / (1 - STAGES[-2]), 3.0)
 
@@ -126,14 +79,12 @@ class Peers:
             return level + way * gone, np.interp(stage, STAGES, variance)
 
         side = "upper" if now.sign[0] > 0 else "lower"
-        return Outlook(self.blend.method, lives, WEIGHTS, self.units, side, paths), strangeness
+        return Outlook(self.blend.method, lives, WEIGHTS, self.units, side, paths), like.strangeness
 
-    def _lives(self, features: Floats, predictions: Floats, periods: Floats) -> Floats:
-        logarithms = predictions[:, None] + self.spread.errors(features, predictions)
-        shifted = np.exp(np.clip(logarithms, -30.0, 30.0))
-        # Near the end the offset would leave lives below zero, so it is taken off gradually.
-        knee = 1.1 * _OFFSET
-        lives = np.where(
-            shifted > knee, shifted - _OFFSET, 0.1 * _OFFSET * np.minimum(shifted / knee, 1.0) ** 11
-        )
-        return np.asarray(lives * periods[:, None])
+
+def _lives(predictions: Floats, errors: Floats, periods: Floats) -> Floats:
+    shifted = np.exp(np.clip(predictions[:, None] + errors, -30.0, 30.0))
+    # Taking off the offset would leave lives below zero. A power of the same slope takes over.
+    knee = 1.1 * _OFFSET
+    shortest = 0.1 * _OFFSET * np.minimum(shifted / knee, 1.0) ** 11
+    return np.asarray(np.where(shifted > knee, shifted - _OFFSET, shortest) * periods[:, None])

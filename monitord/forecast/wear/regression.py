@@ -113,8 +113,7 @@ def fit_blend(examples: Examples, methods: tuple[str, ...]) -> tuple[Blend, Floa
     if "kernel" in methods:
         centres = features[spread_rows(len(features), _CENTRES)]
         bases += [Kernel.through(centres, width) for width in _WIDTHS]
-    folds = examples.units % _FOLDS
-    masks = [folds == fold for fold in range(folds.max() + 1)]
+    masks = fold_masks(examples.units)
     # A few units cannot show that little shrinkage is safe.
     amounts = _SHRINKAGES[0.1 / (examples.units.max() + 1) ** 2 <= _SHRINKAGES]
     fits = [_validate(basis, examples, masks, amounts) for basis in bases]
@@ -145,6 +144,12 @@ def fit_blend(examples: Examples, methods: tuple[str, ...]) -> tuple[Blend, Floa
     )
     method, explained = votes.most_common(1)[0][0], float(held_out.var())
     return Blend(method, float(first[0]), first[1:], parts, explained), held_out
+
+
+def fold_masks(units: NDArray[np.intp]) -> list[NDArray[np.bool_]]:
+    """The rows to leave out in turn. A unit's rows go together."""
+    folds = units % _FOLDS
+    return [folds == fold for fold in range(folds.max() + 1)]
 
 
 def spread_rows(count: int, most: int) -> NDArray[np.intp]:
