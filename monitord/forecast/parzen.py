@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
 from monitord.forecast.contract import Floats
 
@@ -51,13 +52,12 @@ def pick(weights: Floats, count: int, offset: float = 0.5) -> NDArray[np.intp]:
 
 @lru_cache(maxsize=64)
 def kernel_noise(count: int) -> Floats:
-    """`count` draws of unit variance from a logistic kernel, the same ones every time.
+    """`count` draws from Student's law with three degrees of freedom, the same every time.
 
-    Its tails let a path go somewhat beyond any seen so far. Any run of neighbouring draws covers
-    the kernel evenly, which suits the repeated indices from `pick`.
+    As a kernel, its long tails let a few paths go well beyond any seen so far. Any run of
+    neighbouring draws covers it evenly, which suits the repeated indices from `pick`.
     """
     ranks = np.argsort(np.argsort(np.arange(1, count + 1) * _GOLDEN % 1))
-    shares = (ranks + 0.5) / count
-    noise: Floats = np.log(shares / (1 - shares)) * (math.sqrt(3) / math.pi)
+    noise: Floats = stdtrit(3, (ranks + 0.5) / count)
     noise.flags.writeable = False
     return noise

@@ -1,8 +1,10 @@
 """From simulated paths to probabilities."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitord.forecast.contract import Curve, Floats, ResidualLife
 
@@ -17,7 +19,7 @@ def sampling_interval(share: float, samples: float) -> tuple[float, float]:
     return max(0.0, min(share, centre - half)), min(1.0, max(share, centre + half))
 
 
-def first_exits(margins: Floats, starts: Floats, times: Floats) -> Floats:
+def first_exits(margins: NDArray[np.floating[Any]], starts: Floats, times: Floats) -> Floats:
     """When each path (a row) first reaches a limit, or infinity if it never does.
 
     A margin is how far beyond the limit a path goes between two successive `times`, so it is

@@ -26,7 +26,7 @@ _LIKENESS = (0.6, 0.8)
 """How many standard deviations apart each trait may be for two moments to be alike."""
 _IN_PHASE = np.log(0.1 + np.exp(6 * (np.cos(np.arange(256) * np.pi / 128) - 1))).astype(np.float32)
 _HALF_LIFE = 3000
-_KERNEL = 0.6
+_KERNEL = 0.8
 
 
 def room_for(columns: int) -> int:
@@ -87,7 +87,7 @@ class Bank:
             codes=codes.astype(np.uint8, order="C"),
             steps=steps,
             spreads=spreads,
-            kernel=_KERNEL * independent**-0.2,
+            kernel=_KERNEL * independent**-0.25,
             traits=np.empty(0, np.int8),
             trait_scales=np.empty(0),
             phases=np.empty(0, np.uint8),
@@ -112,7 +112,7 @@ class Bank:
         codes = self.codes.reshape(-1, columns).take(np.concatenate(picks), axis=0)
         sizes = sizes[:scales, None]
         added = np.concatenate([self.spreads * (sizes * self.kernel), shifts], dtype=np.float32)
-        paths = _LEVELS.take(codes)
+        paths: NDArray[np.float32] = _LEVELS.take(codes)
         paths *= (self.steps * sizes).astype(np.float32).repeat(counts, axis=0)
         paths += _mixer(counts) @ added
         return paths
@@ -126,7 +126,7 @@ def _mixer(counts: tuple[int, ...]) -> NDArray[np.float32]:
     return np.hstack([scale * noise[:, None], scale]).astype(np.float32)
 
 
-def leanings(apart: NDArray[Any], turned: NDArray[np.uint8]) -> Floats:
+def leanings(apart: NDArray[Any], turned: NDArray[np.uint8]) -> NDArray[np.float32]:
     """Log weights, along a new first axis, for being alike and for being in phase.
 
     The arguments are the differences of coded traits and of phases.

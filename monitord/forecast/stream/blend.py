@@ -20,7 +20,7 @@ _POOL = 192
 _THRESHOLDS = np.array([0.1, 0.3, 0.5, 0.7, 0.85, 0.95])
 _SHARES = np.linspace(0, 1, 5)
 _STRENGTHS = np.array(list(product([0.0, 1.0], repeat=2)), dtype=np.float32)
-_DECISIVENESS = 2.0
+_DECISIVENESS = 0.8
 _LEANING = (0.0, 1.0, 0.5)
 
 
@@ -65,7 +65,7 @@ class Blend:
         weights /= weights.sum(axis=2, keepdims=True)
 
         losses = sum(_losses(trial, scales, queries, pool, weights) for trial in trials)
-        excess = losses / (np.min(losses) + 1e-9) - 1
+        excess = (losses - np.min(losses)) / (np.min(losses) + 1e-6)
         prior = _LEANING[0] * _SHARES + (_STRENGTHS @ _LEANING[1:])[:, None]
         trust = np.exp(prior - _DECISIVENESS * independent * excess)
         trust /= trust.sum()

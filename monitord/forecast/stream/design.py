@@ -80,7 +80,7 @@ class Design:
         shared, signs = self._shared[scale], self.windows.column_signs[columns]
         level = shared[:, running.LEVEL, None]
         sizes = np.exp(self.restlessness[scale]).mean(axis=1)
-        main = self._guess()[:, columns][:, scored].any(axis=1)
+        main = np.count_nonzero(self._guess()[:, columns][:, scored], axis=1) > 0
         main[self._first_looked_up + RECENT_BLOCKS + ENVELOPES * (self.windows.signs < 0)] = True
         main[running.LEVEL] = False
         sample = Sample(

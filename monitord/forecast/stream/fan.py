@@ -52,7 +52,8 @@ class Drawing:
         lines = np.vstack([middle, middle + np.sort(offsets, axis=0) * model.scales.spread])
         times, order = np.unique(times, return_index=True)
         lines = np.insert(lines[:, order], 0, self._present.rows.last[-1], axis=1)
-        return Fan(np.append(0.0, times), lines[0], *lines[1:5], gain=self._gain())
+        middle, p05, p25, p75, p95 = lines
+        return Fan(np.append(0.0, times), middle, p05, p25, p75, p95, self._gain())
 
     def _by_recursion(self) -> tuple[Floats, Floats]:
         model = self._outlook.model

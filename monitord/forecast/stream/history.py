@@ -55,7 +55,7 @@ class History:
         return end - math.ceil((end - latest) / period) * period
 
     def _gridded(self, run: Run, count: int) -> tuple[Rows, float]:
-        """The last rows of a run's first `count` readings, with cell 0 at its end, and their width."""
+        """The last rows of a run's first `count` readings, ending at cell 0, and their width."""
         whole = count == len(run.times)
         if whole and id(run) in self._rows:
             return self._rows[id(run)]

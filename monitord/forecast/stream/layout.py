@@ -42,7 +42,7 @@ class Layout:
     points: Floats
     """For each horizon, the lead at which the reading itself is forecast."""
     last: int
-    """The lead by which paths are compared: the longest horizon's, or the first past the reserve."""
+    """The lead at which paths are compared: the longest horizon's, if it is past the reserve."""
     block: int
     near: int
     """How many rows make a block of the past, and its nearest part."""
@@ -94,6 +94,14 @@ class Layout:
             lags=lags,
             lag_weights=lag_weights,
         )
+
+    def closing(self, sides: int) -> Indices:
+        """For each column of a path, the one at the next horizon, or else its side's last."""
+        count = len(self.leads)
+        ends = np.unique([*self.asked, count - 1])
+        closing = ends[ends.searchsorted(np.arange(count))]
+        closing[: self.held] = np.arange(self.held)
+        return np.concatenate([side * count + closing for side in range(sides)])
 
     def phases(self, cells: Floats) -> NDArray[np.uint8]:
         """How far through `period` the cells are, in 256ths."""

@@ -46,6 +46,7 @@ class Outlook:
         ranked = round(source.blend.ranked_share * task.paths)
         self._counts = (task.paths - ranked, ranked)[: len(source.intercept)]
         self._signs: list[float] = signs.tolist()
+        self._closing = model.layout.closing(len(signs))
         self._scaled_limits = self._scaled(self.limits)
         self._times = np.append(0.0, model.layout.leads * width)
         self._marks = np.array([*self._times, *task.horizons, task.reach])
@@ -139,7 +140,7 @@ class Outlook:
             times, alive = every, np.interp(every, times, alive)
         return Curve(times, alive, task.paths)
 
-    def _margins(self, present: Present, limits: Floats) -> Floats:
+    def _margins(self, present: Present, limits: Floats) -> NDArray[np.float32]:
         """How far beyond each limit each path goes, (path, column)."""
         source, layout = self.model.source, self.model.layout
         expected = present.expected[:, : -len(layout.points)]
@@ -149,7 +150,12 @@ class Outlook:
             phase = layout.phases(present.rows.cells[-1:])
             weights = source.bank.weights(traits, phase, source.blend.strengths)
         shifts = expected - limits.repeat(len(layout.leads), axis=1)
-        return source.bank.draw(weights, self._counts, present.sizes, shifts)
+        margins = source.bank.draw(weights, self._counts, present.sizes, shifts)
+        # An extreme so far cannot fall. Where a drawn one does, the figure at the horizon stands.
+        so_far = margins[self._counts[PLAIN] :]
+        if len(so_far):
+            np.minimum(so_far, so_far.take(self._closing, axis=1), out=so_far)
+        return margins
 
     def _limits(self, rows: Rows) -> Floats:
         """The limits that paths are held against, (scale, side), signed as columns are."""
@@ -163,7 +169,7 @@ class Outlook:
         return np.minimum(np.maximum(scaled, -_OUT_OF_REACH), _OUT_OF_REACH)
 
 
-def _stays_out(least: Floats, times: Floats, duration: float) -> NDArray[np.bool_]:
+def _stays_out(least: NDArray[np.float32], times: Floats, duration: float) -> NDArray[np.bool_]:
     """Which paths stay beyond the limit for a further `duration`, given their least margins."""
     place = float(np.interp(duration, times[: least.shape[1]], np.arange(least.shape[1])))
     before, after = least[:, math.floor(place)], least[:, math.ceil(place)]

@@ -175,7 +175,7 @@ class Recursion:
         pool = parzen.sample(self.coefficients, 4 * 4096, random)
         pool -= pool.mean(axis=0)
         pool *= self.coefficients.std(axis=0) / (pool.std(axis=0) + 1e-30)
-        return (pool + self.coefficients.mean(axis=0)).astype(np.float32)
+        return np.asarray(pool + self.coefficients.mean(axis=0))
 
     def _entry(self) -> Floats:
         """How a new reading enters the state."""
@@ -197,7 +197,7 @@ class Recursion:
         count = terms.shape[1]
         expansion = Expansion.fit(np.hstack([terms, aspects.T]), observed=count)
         explained = expansion.explained(count)[count:] * len(readings)
-        return _is_surprising(explained, max(np.count_nonzero(expansion.variances), 1))
+        return _is_surprising(explained, int(np.count_nonzero(expansion.variances)) or 1)
 
 
 def _chosen_terms(covariance: Floats, count: int) -> list[int]:
@@ -210,17 +210,19 @@ def _chosen_terms(covariance: Floats, count: int) -> list[int]:
             used = [*terms, _ONE]
             part = Expansion.from_moments(np.zeros(len(used)), covariance[np.ix_(used, used)])
             left = part.variances[-1]
-        return count * math.log(left + floor) + math.log(count) * sum(0 < t < _TIME for t in terms)
+        # A slow running mean can pose as a level or a line, so it is charged as they are.
+        means = sum(running.MEANS.start <= term < _TIME for term in terms)
+        return count * math.log(left + floor) + math.log(count) * len(terms) + _TREND * means
 
     found = []
-    for terms, penalty in (([], 0.0), ([0], _REVERSION), ([0, _TIME], _TREND + math.log(count))):
+    for terms, penalty in (([], 0.0), ([0], _REVERSION), ([0, _TIME], _TREND)):
         best = deviance(terms)
         while others := [term for term in range(1, _TIME) if term not in terms]:
             score, term = min((deviance([*terms, term]), term) for term in others)
             if score >= best:
                 break
             best, terms = score, [*terms, term]
-        found.append((best + penalty, terms))
+        found.append((best + max(penalty - math.log(count), 0.0), terms))
     return min(found)[1]
 
 

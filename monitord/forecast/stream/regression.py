@@ -10,11 +10,11 @@ from monitord.forecast.contract import Floats
 from monitord.forecast.expansion import Expansion, moments
 from monitord.forecast.stream.rows import Indices
 
-_SHRINKAGES = np.array([[2.0, 30.0], [0.01, 0.02], [0.3, 2.0], [0.5, 400.0]])
+_SHRINKAGES = np.array([[5.0, 40.0], [0.01, 0.02], [0.5, 4.0], [0.5, 400.0]])
 """For the main terms and for the others: how many independent windows it takes for the data to
 count as much as the plain guess. The first is the usual one."""
 _USUAL = 0
-_HANDICAP = np.array([1.0, 1.05, 1.025, 1.0])
+_HANDICAP = np.array([1.0, 1.06, 1.03, 1.02])
 _FOLDS = (0.4, 0.6, 0.8, 1.0)
 _FEWEST_TO_FIT = 8
 
@@ -28,7 +28,7 @@ class Slopes:
     own: Floats
 
     def __call__(self, shared: Floats, own: Floats) -> Floats:
-        return self.intercept + shared @ self.shared + (own * self.own).sum(axis=1)
+        return np.asarray(self.intercept + shared @ self.shared + (own * self.own).sum(axis=1))
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +63,7 @@ class Regression:
         own = sample.own[:, :, sample.scored].reshape(count, -1)
         table = np.hstack([sample.shared, own, self._answers])
         self._table = table - table.mean(axis=0)
+        self._floor = 1e-5 * float(self._answers.var(axis=0).min()) + 1e-12
         self._extra = np.arange(shared, table.shape[1])
         self._weights = self._robust_weights(linear)
         cuts = [int(share * count) for share in _FOLDS]
@@ -95,7 +96,7 @@ class Regression:
         table = np.hstack(
             [sample.shared[:, terms], sample.own.reshape(windows, -1), sample.columns]
         )
-        mean, covariance = moments(table, self._weights)
+        mean, covariance = self._floored(*moments(table, self._weights))
         # Row c of `places`: where column c's own terms, and then the column, stand after `terms`.
         places = np.arange((extras + 1) * width).reshape(extras + 1, width).T
         later = covariance[count:, count:]
@@ -107,7 +108,7 @@ class Regression:
             chosen = np.flatnonzero(shrinkages == shrinkage)
             at = places[chosen]
             left = (later - covariance[count:, :count] @ influence)[at[:, :, None], at[:, None, :]]
-            ridge = (amounts[-1] * np.diag(later)[at[:, :-1]] + 1e-12)[:, :, None] * np.eye(extras)
+            ridge = (amounts[-1] * np.diag(later)[at[:, :-1]])[:, :, None] * np.eye(extras)
             slopes = np.linalg.solve(left[:, :-1, :-1] + ridge, left[:, :-1, -1:])[:, :, 0]
             own[:, chosen] = slopes.T
             through_own = (influence[:, at[:, :-1]] * slopes).sum(axis=2)
@@ -123,7 +124,12 @@ class Regression:
         return amounts
 
     def _moments(self, weights: Floats, count: int) -> tuple[Floats, Floats]:
-        return moments(self._table[:count], weights[:count])
+        return self._floored(*moments(self._table[:count], weights[:count]))
+
+    def _floored(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """A term that has hardly varied would get a huge slope, to be felt once it does vary."""
+        covariance.flat[:: len(mean) + 1] += self._floor
+        return mean, covariance
 
     def _errors(
         self, terms: Indices, shrinkage: int, part: slice, known: tuple[Floats, Floats]
@@ -138,7 +144,7 @@ class Regression:
             observed=count,
         )
         centred = self._table[part, used] - mean
-        return centred[:, count:] - centred[:, :count] @ expansion.influence(count)
+        return np.asarray(centred[:, count:] - centred[:, :count] @ expansion.influence(count))
 
     def _robust_weights(self, linear: Indices) -> Floats:
         """Large errors count by their size, not its square, so one upset cannot set a slope."""

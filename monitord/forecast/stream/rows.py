@@ -87,4 +87,4 @@ def evenly(count: int, among: int) -> Indices:
         return np.arange(among)
     edges = np.arange(count + 1) * among // count
     offsets = np.arange(count) * 0.6180339887498949 % 1
-    return edges[:-1] + (offsets * np.diff(edges)).astype(np.intp)
+    return np.asarray(edges[:-1] + offsets * np.diff(edges), dtype=np.intp)
