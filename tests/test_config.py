@@ -41,6 +41,9 @@ def load(tmp_path):
         (OIL.replace('"10m"', '"1y"'), "525,600 steps times 1,000 paths is over"),
         (OIL + '[http]\nlisten = "9863"', "http.listen: expected host:port"),
         (OIL + '[mqtt]\nca_file = "ca.pem"', "need a url that starts with mqtts://"),
+        (OIL + '[mqtt]\nalert_topic = "plant"', "below mqtt.alert_topic"),
+        (OIL + '[webhook]\nurl = "http://a:b@c"\ntoken = "d"', "a token or a user"),
+        (OIL + 'history = "~nobody-at-all/x"', "no home directory"),
         ("", "expected at least one [[parameter]]"),
         ("a = ", "not valid TOML"),
     ],
@@ -57,6 +60,7 @@ def test_a_mistake_is_named_with_its_place(load, text, message):
     [
         '[mqtt]\nurl = "ftp://a:31337@host"',
         '[mqtt]\nurl = "mqtt://a:31337x"',
+        '[mqtt]\nurl = "mqtt://a:31337#x@host"',
         "[mqtt]\npassword = 31337",
         '[mqtt]\npasword = "31337"',
         '[alertmanager]\nurls = "http://a:31337@host"',
@@ -74,6 +78,7 @@ def test_the_environment_overrides_any_key(load, monkeypatch):
         "MQTT__USERNAME": "42",
         "MQTT__PASSWORD": "1234",
         "PARAMETER__OIL__UPPER": "90",
+        "PARAMETER__0__WARNING": "0.7",
         "PARAMETER__0__STEP": "30s",
         "PARAMETER__0__HORIZONS": '["1h"]',
         "ALERTMANAGER__URLS": '["http://a:9093"]',
@@ -89,9 +94,10 @@ def test_the_environment_overrides_any_key(load, monkeypatch):
     (oil,) = config.parameter
     assert (oil.upper, oil.step, oil.horizons[0].amount) == (90, 30, 3600)
     assert len(config.alertmanager.urls) == 1
-    monkeypatch.setenv("MONITORD_PARAMETER__GAS__UPPER", "1")
-    with pytest.raises(ConfigError, match="MONITORD_PARAMETER__GAS__"):
-        load(OIL)
+    for misspelt in ("MONITORD_PARAMETER__GAS__UPPER", "MONITORD_MQT__URL"):
+        monkeypatch.setenv(misspelt, "1")
+        with pytest.raises(ConfigError, match=misspelt[:17]):
+            load(OIL)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -2,6 +2,9 @@ route:
   receiver: on-call
   group_by: [alertname, parameter, system]
   group_wait: 10s
+  routes:
+    - matchers: ['severity="warning"']
+      group_wait: 1m # time for the rule below to take hold
 
 receivers:
   # Add your pager here: email_configs, pagerduty_configs, webhook_configs, ...

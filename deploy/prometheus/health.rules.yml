@@ -22,8 +22,8 @@ groups:
         annotations:
           summary: monitord cannot write its store, and holds back readings and alerts.
       - alert: MonitordNotDelivering
-        expr: monitord_notification_backlog > 0
-        for: 5m
+        expr: monitord_notification_backlog > 0 or increase(monitord_notifications_dropped_total[15m]) > 0
+        for: 3m
         labels: {severity: critical}
         annotations:
           summary: Alerts are not reaching {{ $labels.receiver }}.

@@ -22,7 +22,9 @@ class Paging:
     alerts: int
     """Raised by a forecast, and not by a limit."""
     false_alerts: int
-    """No failure came while they fired, nor within a horizon of their start."""
+    """No failure came while they fired, nor within a horizon of their start. One that was
+    still firing at the end of the file is not judged.
+    """
     time_in_alert: float | None
 
 
@@ -49,7 +51,7 @@ def paging_of(
                 if episode >= 0 and ends[episode] >= onset:
                     warnings.append(onset - max(starts[episode], before))
         forecast = rungs[rises] < Rung.LIMIT
-        deadline = np.maximum(np.minimum(ends, trace.end), starts + horizon)
+        deadline = np.maximum(ends, starts + horizon)
         unfounded = failed[np.searchsorted(failed, starts)] > deadline
         alerts += int(forecast.sum())
         false_alerts += int((forecast & unfounded & (deadline <= trace.end)).sum())

@@ -87,6 +87,9 @@ def backtest(
 def _judged(
     config: Config, parameter: Parameter, runs: Sequence[Run], every: int | None, progress: Progress
 ) -> tuple[Result, list[Trace]]:
+    if parameter.inputs and all(run.failed for run in runs):
+        note = "each unit is taken to have failed at its last row; a `failed` column says otherwise"
+        click.echo(f"monitord: {parameter.name}: {note}", err=True)
     total = sum(len(run.times) for run in runs)
     advance = partial(progress.advance, progress.add_task(escape(parameter.name), total=total))
     steps = sum(

@@ -1,6 +1,7 @@
 """`monitord run`: the daemon."""
 
 import asyncio
+import signal
 from functools import partial
 from pathlib import Path
 
@@ -8,7 +9,6 @@ import click
 
 from monitord.cli.options import config_path_option
 from monitord.config import load_config
-from monitord.service.daemon import serve
 from monitord.service.logs import configure_logging
 
 
@@ -25,6 +25,9 @@ def run(path: Path) -> None:
       MONITORD_MQTT__URL=mqtts://broker:8883 monitord run --config config.toml
       MONITORD_LOG__FORMAT=json monitord run --config config.toml
     """
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # it would kill us during the slow import
+    from monitord.service.daemon import serve
+
     config = load_config(path)
     configure_logging(config.log)
     asyncio.run(serve(config, partial(load_config, path)))

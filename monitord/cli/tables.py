@@ -18,5 +18,6 @@ def load_readings(config: Config, path: Path) -> tuple[list[Parameter], list[Rea
     table = read_table(path, config.parameter, dialect=config.tables)
     for note in table.notes():
         click.echo(f"monitord: {path}: {note}", err=True)
-    present = [parameter for parameter in config.parameter if parameter.name not in table.missing]
+    read = {reading.parameter for reading in table.readings}
+    present = [parameter for parameter in config.parameter if parameter.name in read]
     return present, table.readings

@@ -25,10 +25,13 @@ class Alerting(Table):
         """With one threshold given, the other's default must not cross it."""
         if not isinstance(keys, dict):
             return keys
-        warning, critical = keys.get("warning"), keys.get("critical")
-        if critical is None and isinstance(warning, int | float) and 0 <= warning <= 0.80:
+        try:  # from the environment, they come as text
+            warning, critical = (float(keys.get(key, "nan")) for key in ("warning", "critical"))
+        except (TypeError, ValueError):
+            return keys
+        if "critical" not in keys and 0 <= warning <= 0.80:
             return {**keys, "critical": warning / 2}
-        if warning is None and isinstance(critical, int | float) and 0.95 < critical <= 1:
+        if "warning" not in keys and 0.95 < critical <= 1:
             return {**keys, "warning": critical}
         return keys
 

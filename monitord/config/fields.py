@@ -53,7 +53,12 @@ FOLDER: ContextVar[Path | None] = ContextVar("folder", default=None)
 
 
 def _beside_the_file(path: Path) -> Path:
-    return (FOLDER.get() or Path()) / path.expanduser()
+    if "\0" in str(path):
+        raise ValueError("expected a path with no NUL character")
+    try:
+        return (FOLDER.get() or Path()) / path.expanduser()
+    except RuntimeError:
+        raise ValueError(f"there is no home directory for {path.parts[0]}") from None
 
 
 Duration = Annotated[float, BeforeValidator(_amount)]

@@ -34,6 +34,10 @@ def load_config(path: Path) -> Config:
     keys = _read(path)
     if directory := os.environ.get("STATE_DIRECTORY"):  # set by systemd
         keys.setdefault("state_dir", directory.split(":")[0])
+    for variable in os.environ:
+        table, nested, _ = variable.lower().removeprefix("monitord_").partition("__")
+        if variable.upper().startswith("MONITORD_") and nested and table not in Config.model_fields:
+            raise ConfigError(f"environment: {variable}: there is no table [{table}]")
     try:
         overrides = EnvSettingsSource(Config)()
     except SettingsError as error:

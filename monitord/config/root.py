@@ -58,6 +58,9 @@ class Config(BaseSettings):
             place = f'[[parameter]] "{parameter.name}"'
             if names.count(parameter.name) > 1:
                 raise ValueError(f"{place}: expected each name once, but this one is repeated")
+            for key in ("alert_topic", "maintenance_topic"):
+                if (prefix := getattr(self.mqtt, key)) and parameter.topic.startswith(prefix + "/"):
+                    raise ValueError(f"{place}: its topic is below mqtt.{key}, which is never read")
             steps = max(horizon.amount for horizon in parameter.horizons) / parameter.step
             if steps * self.forecast.paths > self.limits.steps_times_paths:
                 raise ValueError(

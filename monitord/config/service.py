@@ -1,6 +1,7 @@
 """The tables that set up the daemon: broker, HTTP, receivers, store, limits and log."""
 
 import ipaddress
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import SplitResult, unquote, urlsplit
@@ -17,12 +18,14 @@ def _split(url: str, schemes: tuple[str, ...]) -> SplitResult:
     """No error repeats the address, as it may hold a password."""
     try:
         parts = urlsplit(url)
-        if parts.scheme in schemes and parts.hostname and parts.port != 0:
+        # An @ further on means that a password held a character that needs percent-encoding.
+        stray = "@" in parts.fragment or ("@" in parts.path + parts.query and "mqtt" in schemes)
+        if not stray and parts.scheme in schemes and parts.hostname and parts.port != 0:
             return parts
     except ValueError:
         pass
     forms = " or ".join(f"{scheme}://host:port" for scheme in schemes)
-    raise ValueError(f"expected an address of the form {forms}")
+    raise ValueError(f"expected an address of the form {forms}, with any password percent-encoded")
 
 
 def _web_address(url: SecretStr) -> SecretStr:
@@ -63,6 +66,11 @@ class Certified(Table):
 class Tokened(Table):
     token: SecretStr | None = None
     token_file: RelativePath | None = None
+
+    def refuse_both(self, urls: Iterable[SecretStr]) -> None:
+        named = any(urlsplit(url.get_secret_value()).username for url in urls)
+        if named and (self.token or self.token_file):
+            raise ValueError("expected either a token or a user in the address, not both")
 
     def read_token(self, table: str) -> str | None:
         return _secret(self.token, self.token_file, f"{table}.token_file")
@@ -183,10 +191,20 @@ class Alertmanager(Tokened):
     ca_file: RelativePath | None = None
     resend: PositiveDuration = 60
 
+    @model_validator(mode="after")
+    def _one_credential(self) -> Self:
+        self.refuse_both(self.urls)
+        return self
+
 
 class Webhook(Tokened):
     url: WebAddress | None = None
     ca_file: RelativePath | None = None
+
+    @model_validator(mode="after")
+    def _one_credential(self) -> Self:
+        self.refuse_both([self.url] if self.url else [])
+        return self
 
 
 class Forecast(Table):
@@ -195,9 +213,9 @@ class Forecast(Table):
 
 
 class Store(Table):
-    readings: int = Field(default=20_000, ge=1000)
-    runs: int = Field(default=2000, ge=1)
-    alerts: int = Field(default=100_000, ge=100)
+    readings: int = Field(default=20_000, ge=1000, le=10**12)
+    runs: int = Field(default=2000, ge=1, le=10**12)
+    alerts: int = Field(default=100_000, ge=100, le=10**12)
     forget_after: PositiveDuration = 90 * 86400
 
 

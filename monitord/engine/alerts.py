@@ -25,6 +25,7 @@ class Alert:
     """When the subject came to this level."""
     previous: Level = Level.OK
     previous_since: float = 0.0
+    previous_labels: dict[str, str] = field(default_factory=dict)
     figures: dict[str, float | None] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     runbook: str | None = None

@@ -22,6 +22,7 @@ Key = tuple[str, str]
 Maintenance = Literal["failed", "replaced", "retired"]
 
 _REST = 32
+_YOUNG = 0.1  # of the last unit's life
 
 REFUSALS = {
     "duplicate": "this reading has been counted already",
@@ -59,6 +60,8 @@ class Engine:
         self.faults: list[Fault] = []
         self.finished: list[tuple[str, Run]] = []
         """(parameter, run) pairs for the caller to add to the history, and to clear."""
+        self.failed_after_all: list[Key] = []
+        """Likewise, the series whose last finished run is now known to have failed."""
 
     def accept(self, reading: Reading, now: float) -> Rejection | None:
         asset, parameter, time, value = reading
@@ -71,7 +74,8 @@ class Engine:
         if time > series.time and not (
             line.offset or line.streak or line.suspects or series.predecessor
         ):
-            series.note_arrival(now)
+            if series.note_arrival(now):
+                self.archive.touch(series)
             self._add(series, time, value, now)
         elif (refusal := self._accept_out_of_step(series, time, value, now)) is not None:
             return refusal
@@ -84,6 +88,9 @@ class Engine:
             series.add(time, value)
         except Exception as error:
             self._fault(series, error)
+        self._note_change(series, now)
+
+    def _note_change(self, series: Series, now: float) -> None:
         if series.breached and (series.alarm.rung < Rung.LIMIT or series.alarm.stale):
             self._publish(series, None, now)  # a breach does not wait for the next estimate
         elif series.breached:
@@ -102,6 +109,13 @@ class Engine:
         line, offset = series.timeline, series.timeline.offset
         stored = partial(self.archive.between, series)
         place, time = line.place(time, value, now, series.extent(), stored)
+        if place is Place.CONFLICT and time == series.time:
+            # A coarse counter stands still while readings go on, and one of them may be a breach.
+            if revised := series.revise(value):
+                self.archive.touch(series)
+            if revised or not series.watch.task.wall_clock:
+                series.arrived = now
+                self._note_change(series, now)
         if place.value in REFUSALS:
             return _refusal(series.key[1], place.value)
         if line.suspects or line.offset != offset:
@@ -116,10 +130,7 @@ class Engine:
             return None
         series.readings += 1  # a suspect counts at once, whichever unit it proves to be from
         if place is Place.RESET:
-            first = line.release()
-            series = self._renew(series, "has a counter that was reset", now, failed=False)
-            series.start_counter(first[0][0])
-            self._settle(series, first, now)
+            self._renew(series, "has a counter that was reset", now, failed=None)
         else:
             self._settle(series, line.outgrown(), now)
             self._queue(series, now)
@@ -127,7 +138,8 @@ class Engine:
 
     def _settle(self, series: Series, suspects: list[tuple[float, Value]], now: float) -> None:
         for time, value in suspects:
-            if time > series.time or self.archive.between(series, time, time) == {}:
+            late = time >= series.origin and self.archive.between(series, time, time) == {}
+            if late or time > series.time:
                 series.readings -= 1
                 self._add(series, time, value, now)
 
@@ -151,6 +163,7 @@ class Engine:
 
     def estimate(self, series: Series, now: float) -> Record:
         series.estimated_at = now
+        series.use_reserve(now)
         answer: Estimate | Learning | None = None
         if series.count < series.resting_until:
             return self._publish(series, None, now)
@@ -179,29 +192,43 @@ class Engine:
         self.faults.append(Fault(series.key, error))
 
     def _publish(self, series: Series, answer: Estimate | Learning | None, now: float) -> Record:
-        record = series.record(answer)
+        return self._review(series, series.record(answer), now)
+
+    def _review(self, series: Series, record: Record, now: float) -> Record:
         self.pager.review_series(series, record, now)
         if record.alert != series.alarm.level:
             record = replace(record, alert=series.alarm.level)
         self.records[series.key] = record
         return record
 
-    def sweep(self, now: float, forget_after: float = math.inf) -> None:
-        """Find the series that have fallen silent."""
+    def sweep(self, now: float, forget_after: float = math.inf, *, deaf: bool = False) -> None:
+        """Find the series that have fallen silent.
+
+        While we are `deaf`, they lose their forecasts all the same, but are not blamed for it.
+        """
         for series in list(self.series.values()):
             silence = now - series.arrived
-            if series.alarm.stale:
+            if deaf:
+                if silence > series.stale_after():
+                    self.records[series.key] = series.stale_record()
+            elif series.alarm.stale:
                 if silence > max(forget_after, series.stale_after()):
                     self._remove(series, "has been silent for so long that it is forgotten", now)
             elif silence > series.stale_after():
                 self.mark_stale(series, now)
+            elif series.watch.task.on_change:
+                self._let_time_pass(series, now)
+
+    def _let_time_pass(self, series: Series, now: float) -> None:
+        """No reading will come to end a reserve, a hold or the wait before clearing."""
+        if series.use_reserve(now):
+            self._note_change(series, now)
+        elif series.key not in self.schedule.queued and series.key in self.records:
+            self._review(series, self.records[series.key], now)
 
     def mark_stale(self, series: Series, now: float) -> None:
-        record = replace(
-            series.record(None), state="stale", failsafe=(), residual_life=None, side=None
-        )
-        self.pager.note_stale(series, record, now)
-        self.records[series.key] = replace(record, alert=series.alarm.level)
+        self.pager.note_stale(series, now)
+        self.records[series.key] = series.stale_record()
 
     def maintain(self, key: Key, event: Maintenance, now: float) -> None:
         """End a unit's run. Unless it is retired, a new unit starts under its name."""
@@ -209,24 +236,36 @@ class Engine:
         if event == "retired":
             self._finish(series, failed=False)
             self._remove(series, "was retired", now)
+        elif series.time - series.origin < _YOUNG * series.unexplained_age:
+            # The paperwork has come after the swap, and is about the unit before this one.
+            series.unexplained_age = 0.0
+            self.archive.touch(series)
+            if event == "failed":
+                self.failed_after_all.append(key)
         else:
             series.arrived = now
             why = "was marked as failed" if event == "failed" else "was replaced"
             self._renew(series, why, now, failed=event == "failed")
 
-    def _finish(self, series: Series, *, failed: bool) -> None:
+    def _finish(self, series: Series, *, failed: bool) -> Run | None:
         series.scorecard.close(series.time, failed=failed)
         if (run := series.finished_run(failed=failed)) is not None:
             self.finished.append((series.key[1], run))
+        return run
 
-    def _renew(self, old: Series, why: str, now: float, *, failed: bool) -> Series:
-        self._finish(old, failed=failed)
+    def _renew(self, old: Series, why: str, now: float, *, failed: bool | None) -> None:
+        """`failed` is None if nobody has said."""
+        run = self._finish(old, failed=bool(failed))
         self._remove(old, f"{why}, and starts afresh", now)
         new = self.series[old.key] = old.successor()
+        if run is not None and failed is None:
+            new.unexplained_age = old.time - old.origin
         self.archive.touch(new)
+        if first := old.timeline.release():
+            new.start_counter(first[0][0])
+            self._settle(new, first, now)
         self.records[new.key] = new.record(None)
         self._queue(new, now)
-        return new
 
     def _remove(self, series: Series, why: str, now: float) -> None:
         self.archive.drop(series)

@@ -38,3 +38,8 @@ def records_of(
             engine.pager.take()
             # Scores would depend on `every`. Judging a file is the backtest's job.
             yield replace(record, scores=())
+        elif (
+            series.watch.parameter.hold
+            and reading.time >= series.estimated_at + series.watch.task.step
+        ):
+            engine.estimate(series, reading.time)  # a hold is judged by the forecasts along the way

@@ -33,13 +33,13 @@ class Pager:
         if record.state == "learning":
             # Knowing nothing ends a breach, which is plain to see, but not a forecast of one.
             finding = Finding(Rung.CLEAR, Rung.CLEAR if alarm.rung == Rung.LIMIT else alarm.rung)
-        if alarm.review(finding, series.time, parameter.hold, series.watch.clear_after):
+        if alarm.review(finding, series.present(now), parameter.hold, series.watch.clear_after):
             account = findings.series_account(record, parameter, alarm.rung)
             self._issue(series.key, alarm, account, parameter, now)
 
-    def note_stale(self, series: Series, record: Record, now: float) -> None:
+    def note_stale(self, series: Series, now: float) -> None:
         if series.alarm.go_stale():
-            account = findings.stale_account(record, now - series.arrived)
+            account = findings.stale_account(series.stale_record(), now - series.arrived)
             self._issue(series.key, series.alarm, account, series.watch.parameter, now)
 
     def review_system(
@@ -79,6 +79,7 @@ class Pager:
             since=previous_since if alarm.level == previous else now,
             previous=previous,
             previous_since=previous_since,
+            previous_labels=last.labels if last else {},
             figures=account.figures,
             labels=own.labels,
             runbook=own.runbook,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -46,6 +47,8 @@ class Series:
         self.origin = 0.0
         """The counter when this unit was fitted, if the counter went on from the last one's."""
         self.predecessor: tuple[float, Value] | None = None
+        self.unexplained_age = 0.0
+        """The age at which the last unit's counter was reset, until maintenance says why."""
         self.arrived = 0.0
         self.arrival_gap = 0.0
         self.estimated_at = -math.inf
@@ -56,12 +59,20 @@ class Series:
         self.trail = Trail(watch.task.inputs or 1) if watch.parameter.kind == "wearing" else None
         self.alarm = Alarm()
 
-    def note_arrival(self, now: float) -> None:
-        if self.count:
-            gap, usual = max(0.0, now - self.arrived), self.arrival_gap
-            # One outage is not a new rhythm, so it moves the usual gap only so far.
-            self.arrival_gap += (min(gap, 10 * usual) - usual) / 5 if usual else gap
-        self.arrived = now
+    def note_arrival(self, now: float) -> bool:
+        """Keeps the longest recent gap, which fades with time and so outlasts a burst.
+
+        Tells whether that has much lengthened the silence that is allowed.
+        """
+        gap, self.arrived = now - self.arrived, now
+        if not self.count or gap <= 0:
+            return False
+        if gap <= self.arrival_gap:
+            self.arrival_gap = max(gap, self.arrival_gap - gap / 20)
+            return False
+        allowed = self.stale_after()
+        self.arrival_gap = min(gap, allowed)  # one outage is not a new rhythm
+        return self.stale_after() > 1.5 * allowed
 
     def add(self, time: float, value: Value) -> None:
         """Take a distinct reading, late or not. Stored readings are replayed through here."""
@@ -91,20 +102,48 @@ class Series:
             if self.breached:
                 self.scorecard.note_failure(self.time)
 
+    def revise(self, value: Value) -> bool:
+        """Take another value for the present time, if it is on the other side of a limit."""
+        task, was_outside = self.watch.task, self.excursions.outside_since is not None
+        if isinstance(value, tuple) or (task.lower < value < task.upper) != was_outside:
+            return False
+        self.value = value
+        self._hold_against_limits()
+        return True
+
+    def present(self, now: float) -> float:
+        """The time that alerts go by. A value that is reported on change holds in silence."""
+        task = self.watch.task
+        return self.time + (
+            max(0.0, now - self.arrived) if task.on_change and task.wall_clock else 0
+        )
+
+    def use_reserve(self, now: float) -> bool:
+        """Tells whether the reserve has run out in silence."""
+        since = self.excursions.outside_since
+        if self.breached or since is None or self.present(now) - since < self.watch.task.reserve:
+            return False
+        self.breached = True
+        self.scorecard.note_failure(since + self.watch.task.reserve)
+        return True
+
     def extent(self) -> Extent:
+        count = math.inf if self.origin else self.count  # the old unit's readings count too
         wall_clock = self.watch.task.wall_clock
-        return Extent(self.first, self.time, self.count, self.arrived, self.arrival_gap, wall_clock)
+        return Extent(self.first, self.time, count, self.arrived, self.arrival_gap, wall_clock)
 
     def stale_after(self) -> float:
         parameter = self.watch.parameter
         if parameter.stale_after is not None:
             return parameter.stale_after
         regular = parameter.wall_clock and not parameter.on_change
-        return max(5 * self.arrival_gap, max(5 * parameter.step, 60.0) if regular else _DAY)
+        return max(3 * self.arrival_gap, max(5 * parameter.step, 60.0) if regular else _DAY)
 
     def adopt(self, watch: Watch) -> None:
         """Follow a new configuration or history. The forecaster catches up in `prepare`."""
         old, self.watch = self.watch, watch
+        if watch.parameter != old.parameter:
+            self.alarm.supported_at = -math.inf  # what was found under other rules holds nothing up
         if watch.basis != old.basis:
             self.forecaster = None
         if (self.trail is None) == (watch.parameter.kind == "wearing"):
@@ -176,6 +215,9 @@ class Series:
             side=estimate.side,
         )
 
+    def stale_record(self) -> Record:
+        return replace(self.record(None), state="stale", failsafe=(), residual_life=None, side=None)
+
     def finished_run(self, *, failed: bool) -> Run | None:
         """The unit's run, if it is a wearing one with something to teach."""
         if self.trail is None or self.value is None:
@@ -204,4 +246,5 @@ class Series:
     def start_counter(self, first: float) -> None:
         """A new unit's first reading tells whether the counter was reset, or has gone on."""
         self.origin = self.time if first >= self.time else 0.0
+        self.timeline.floor = self.origin or None
         self.time, self.predecessor = -math.inf, None

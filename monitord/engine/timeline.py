@@ -12,6 +12,7 @@ from enum import Enum
 from monitord.forecast.contract import Value
 
 _CONFIRM = 3
+_AGREES = 5.0  # seconds between a reading's time and its arrival
 _SHORTEST_RUN = 8  # fewer readings out of order look just like a reset
 
 Lookup = Callable[[float, float], dict[float, Value] | None]
@@ -34,7 +35,7 @@ class Extent:
 
     first: float
     last: float
-    count: int
+    count: float
     arrived: float
     arrival_gap: float
     wall_clock: bool
@@ -45,7 +46,7 @@ class Timeline:
     offset: float = 0.0
     """Added to the device's times while its clock is behind."""
     floor: float | None = None
-    """Wall times up to this one belong to the unit that was replaced."""
+    """Times up to this one belong to the unit that was replaced."""
     suspects: list[tuple[float, Value]] = field(default_factory=list)
     """Low counter readings, held until it is clear whether they belong to a new unit."""
     streak: list[float] = field(default_factory=list)
@@ -57,24 +58,35 @@ class Timeline:
         """Where a reading goes, and its time there."""
         if written > extent.last:
             self.offset = 0.0
+        if self.offset and _holds(stored(written, written), written, value):
+            return Place.DUPLICATE, written
         time = written + self.offset
         if time > extent.last:
+            if extent.wall_clock and time > now + _AGREES:
+                # It was the earlier times that were wrong. Go at half pace until they are met.
+                self.offset = max(0.0, self.offset - (time - extent.last) / 2)
             self.streak = []
-            return Place.PRESENT, time
+            return Place.PRESENT, written + self.offset
         known = stored(time, time)
-        earlier = dict(self.suspects).get(time, (known or {}).get(time))
-        if earlier is not None and same(earlier, value):
+        if _holds(known, time, value) or _holds(dict(self.suspects), written, value):
             return Place.DUPLICATE, time
         if not extent.wall_clock and written < extent.last / 2 and extent.count >= _SHORTEST_RUN:
             self.suspects.append((written, value))
             return Place.RESET if self._was_reset(extent, stored) else Place.SUSPECT, written
-        if (pace := self._live_pace(time, now, extent)) is not None:
+        pace = self._live_pace(time, now, extent)
+        if (
+            extent.wall_clock
+            and not self.offset
+            and abs(written - now) < _AGREES < (extent.last - now) / 4
+        ):
+            pace = 1e-3  # our own clock sides with this reading, so there is no need to wait
+        if pace is not None:
             present = extent.last + (max(now - extent.arrived, pace) if extent.wall_clock else pace)
             self.offset, self.streak = present - written, []
             return Place.PRESENT, written + self.offset
-        if earlier is not None:
+        if known:
             return Place.CONFLICT, time
-        if known is None or (self.floor is not None and time <= self.floor):
+        if known is None or self.offset or (self.floor is not None and time <= self.floor):
             return Place.TOO_OLD, time
         return Place.LATE, time
 
@@ -105,6 +117,10 @@ class Timeline:
             return None
         live = time - first if extent.wall_clock else count * extent.arrival_gap
         return (time - first) / count if now - first_arrival >= max(1.0, live / 2) else None
+
+
+def _holds(known: dict[float, Value] | None, time: float, value: Value) -> bool:
+    return known is not None and time in known and same(known[time], value)
 
 
 def same(one: Value, other: Value) -> bool:

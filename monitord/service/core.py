@@ -46,7 +46,7 @@ class Core:
         with store.reading():
             pager = Pager(alert for _, alert in store.alerts.firing())
         self.engine = Engine([], archive=store.series, pager=pager)
-        self.intake = Intake(config, self.engine, store.receipts)
+        self.intake = Intake(config, self.engine, store)
         self.snapshot = Snapshot(config)
         self.relearn: set[str] = set()
         """Parameters whose history has gained a run."""
@@ -129,6 +129,7 @@ class Core:
                 return False
         if self._trouble is not None:
             log.info("the store can be written again")
+            self._sweep_at = time.monotonic() + _CATCH_UP
         self._trouble = None
         return True
 
@@ -138,13 +139,17 @@ class Core:
             self.store.alerts.unwritten.append(alert)
             _log_alert(alert)
         for name, run in engine.finished:
-            self.store.add_run(engine.watches[name].parameter, run)
+            self.store.runs.add(engine.watches[name].parameter, run)
+            self.relearn.add(name)
+        for asset, name in engine.failed_after_all:
+            self.store.runs.mark_last_failed(asset, engine.watches[name].parameter)
             self.relearn.add(name)
         for key, error in engine.faults:
             self._faults[key[1]] += 1
             if self._faults[key[1]].bit_count() == 1:  # the 1st, 2nd, 4th, 8th, ...
                 log.error("%r could not be forecast", "/".join(key), exc_info=error)
         engine.finished.clear()
+        engine.failed_after_all.clear()
         engine.faults.clear()
 
     def work(self, pressed: Callable[[], bool], at_least: float) -> bool:
@@ -164,7 +169,9 @@ class Core:
             self._sweep_at = start + _SWEEP
             # After a long stop, what the broker has kept may still be on its way.
             patient = start - self._started < min(forget_after, 3600)
-            self.engine.sweep(now, np.inf if patient else forget_after)
+            self.engine.sweep(
+                now, np.inf if patient else forget_after, deaf=self._trouble is not None
+            )
             if not patient:
                 self.store.series.forget_untied(now - forget_after)
         if self._warm and start >= self._systems_at:

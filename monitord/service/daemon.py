@@ -49,7 +49,7 @@ def _open(config: Config) -> Core:
     systems = _vetted(config)
     store = Store.open(config.state_dir)
     try:
-        watches = [watch_of(config, one, store.runs(one)) for one in config.parameter]
+        watches = [watch_of(config, one, store.finished(one)) for one in config.parameter]
         return Core(config, store, watches, systems)
     except BaseException:
         store.close()
@@ -198,7 +198,7 @@ class _Daemon:
         watches = []
         for parameter in config.parameter:
             if parameter.name in names:
-                runs = await self._worker.call(self._core.store.runs, parameter)
+                runs = await self._worker.call(self._core.store.finished, parameter)
                 watches.append(await asyncio.to_thread(watch_of, config, parameter, runs))
         return watches
 

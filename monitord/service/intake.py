@@ -11,7 +11,7 @@ from monitord.readings.reading import Reading, Rejection
 from monitord.service import maintenance
 from monitord.service.mqtt.frames import RESENT, RETAINED, Message
 from monitord.service.sources import message_reader
-from monitord.service.store.receipts import Receipts
+from monitord.service.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +36,8 @@ class _Logged:
 
 
 class Intake:
-    def __init__(self, config: Config, engine: Engine, receipts: Receipts) -> None:
-        self._engine, self._receipts = engine, receipts
+    def __init__(self, config: Config, engine: Engine, store: Store) -> None:
+        self._engine, self._store = engine, store
         self._logged: dict[tuple[str, str], _Logged] = {}
         self._stamp = 0.0
         self.rejected: dict[tuple[str, str], Rejected] = {}
@@ -52,7 +52,7 @@ class Intake:
         self._maintenance = (config.mqtt.maintenance_topic or "\0") + "/"
 
     def take(self, messages: list[Message]) -> None:
-        read, accept, is_new = self.reader.read, self._engine.accept, self._receipts.is_new
+        read, accept, is_new = self.reader.read, self._engine.accept, self._store.receipts.is_new
         stamp, maintenance_prefix = self._stamp, self._maintenance
         self.messages += len(messages)
         for packet_id, flags, raw_topic, payload, now in messages:
@@ -66,6 +66,8 @@ class Intake:
                 self._maintain(topic, payload, now, retained=flags & RETAINED > 0)
                 continue
             results = read(topic, payload, now=stamp, retained=flags & RETAINED > 0)
+            if flags & RETAINED:
+                results = [self._unless_ended(result) for result in results]
             for result in results:
                 rejection = accept(result, now) if isinstance(result, Reading) else result
                 if rejection is not None:
@@ -73,6 +75,16 @@ class Intake:
             if not results and not topic.startswith(self._own):
                 self._reject(Rejection("", "unmatched", "no parameter has this topic"), topic, now)
         self._stamp = stamp
+
+    def _unless_ended(self, result: Reading | Rejection) -> Reading | Rejection:
+        """A retired device's last message comes again at every subscription."""
+        if isinstance(result, Reading):
+            key = result.asset, result.parameter
+            if key not in self._engine.series and self._store.series.logs.has_ended(*key):
+                return Rejection(
+                    result.parameter, "retained", "its series was retired or forgotten"
+                )
+        return result
 
     def _maintain(self, topic: str, payload: bytes, now: float, *, retained: bool) -> None:
         try:

@@ -20,7 +20,7 @@ def stored_records(config: Config, now: float) -> dict[Key, Record]:
     with closing(store), store.reading():
         for parameter in config.parameter:
             if assets := {asset for asset, name in wanted if name == parameter.name}:
-                watch = watch_of(config, parameter, store.runs(parameter))
+                watch = watch_of(config, parameter, store.finished(parameter))
                 for tie in store.series.load(watch, assets):
                     series = store.series.attach(tie)
                     engine.install(series, now)

@@ -67,7 +67,9 @@ class Worker:
             if self._stopping:
                 return
             batches = []
-            await self.call(self.core.work, lambda: False, 0.0)  # series still go stale
+            await self.call(
+                self.core.work, lambda: False, 0.0
+            )  # so that old forecasts are withdrawn
             self.turned_at = time.monotonic()  # a restart would not free the disk
             after_turn()
             await asyncio.sleep(_STORE_RETRY)

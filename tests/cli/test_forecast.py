@@ -54,6 +54,12 @@ def test_the_table_is_for_people_and_skipped_cells_are_told(forecast):
     assert "line 502" in result.stderr
 
 
+def test_a_hold_is_judged_along_the_way(forecast, tmp_path):
+    (tmp_path / "config.toml").write_text(OIL.replace("85", "62") + 'hold = "3m"')
+    (record,) = records(forecast({"a": calm(300) + [61.5, 61.8] * 5}, "--json"))
+    assert record["alert"] == "critical"
+
+
 def test_errors_have_their_own_exit_codes(forecast, tmp_path):
     assert forecast({}).exit_code == 65
     (tmp_path / "config.toml").unlink()

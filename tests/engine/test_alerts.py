@@ -64,7 +64,7 @@ def test_a_slow_device_is_not_stale_between_its_readings(rig):
     for time in range(3):
         plant.send(time * 600, 1, after=600)
     plant.record()
-    for silence, state in ((700, "forecasting"), (3100, "stale")):
+    for silence, state in ((700, "forecasting"), (1900, "stale")):
         plant.engine.sweep(plant.now + silence)
         assert plant.engine.records["a", "x"].state == state
 
@@ -91,3 +91,41 @@ def test_one_broken_series_stops_no_other_and_recovers(rig):
     plant.play([1] * 40, first=1)
     assert plant.record().state == "forecasting"
     assert len(plant.series().forecaster.seen) == 41
+
+
+@pytest.mark.parametrize("burst", [1, 10])
+def test_bursts_do_not_make_a_slow_device_flap(rig, burst):
+    plant, time = rig(step=60), 0
+    for count in [200, burst, burst, 200] + [burst] * 20:
+        for time in range(time + 1, time + 1 + count):  # noqa: B020
+            plant.send(time, 1, after=0.001)
+        plant.record()
+        plant.commit()
+        plant.crash()
+        plant.now += 600
+        plant.engine.sweep(plant.now)
+        plant.commit()
+    assert [alert.cause for _, alert in plant.store.alerts.after(0, 99)] == ["stale", "cleared"]
+
+
+def test_on_change_time_passes_without_readings(rig):
+    plant = rig(on_change=True, reserve=5)
+
+    def after(seconds):
+        plant.now += seconds
+        while plant.engine.estimate_next(plant.now):
+            pass
+        plant.engine.sweep(plant.now)
+        return [alert.cause for alert in plant.engine.pager.take()]
+
+    plant.send(plant.now, 7)
+    assert [after(4), after(2), after(60)] == [[], ["limit"], []]
+    plant.send(plant.now, 1)
+    assert [after(1), after(3)] == [[], ["cleared"]]
+
+
+def test_our_own_deafness_withdraws_forecasts_but_pages_nobody(rig):
+    plant = rig()
+    plant.play([1])
+    plant.engine.sweep(plant.now + 100, deaf=True)
+    assert (plant.engine.records["a", "x"].state, plant.engine.pager.take()) == ("stale", [])

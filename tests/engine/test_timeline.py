@@ -120,3 +120,55 @@ def test_a_very_long_run_is_thinned_evenly_and_keeps_both_ends(rig):
         plant.send(time, time / 10_000)
     plant.engine.maintain(("a", "x"), "failed", plant.now)
     assert plant.engine.finished[0][1].times.tolist() == [*range(0, 10_000, 8), 9999]
+
+
+def test_one_reading_from_the_near_future_hides_no_breach_and_is_outlived(rig):
+    plant = rig()
+    plant.send(plant.now, 1)
+    plant.send(plant.now + 500, 1)
+    plant.send(plant.now + 10, 7, after=10)
+    assert plant.record().state == "breached"
+    sent = [(plant.now + 10 * n, n / 1000) for n in range(1, 120)]
+    for reading in sent[:20]:
+        plant.send(*reading, after=10)
+    assert all(plant.send(*reading) for reading in sent[:20])
+    for reading in sent[20:]:
+        plant.send(*reading, after=10)
+    assert plant.record().time == pytest.approx(plant.now, abs=5)
+    assert plant.record().readings == 122
+
+
+def test_a_breach_counts_though_the_counter_stands_still(rig):
+    plant = rig(**USAGE, stale_after=100)
+    plant.send(5, 1)
+    for value in (2, 7, 8):
+        assert plant.send(5, value, after=60) == "conflict"
+        plant.engine.sweep(plant.now)
+    assert [alert.cause for alert in plant.engine.pager.take()] == ["limit"]
+
+
+@pytest.mark.parametrize("new_readings", [2, 5])
+def test_paperwork_that_comes_after_the_swap_is_about_the_old_unit(rig, new_readings):
+    plant = rig(**USAGE)
+    for time, value in [*((n, 0.9) for n in range(200)), *((n, 1) for n in range(new_readings))]:
+        plant.send(time, value)
+    plant.engine.maintain(("a", "x"), "failed", plant.now)
+    ((_, run),) = plant.engine.finished
+    plant.store.runs.add(plant.watch.parameter, run)
+    for asset, _ in plant.engine.failed_after_all:
+        plant.store.runs.mark_last_failed(asset, plant.watch.parameter)
+    plant.commit()
+    (stored,) = plant.store.finished(plant.watch.parameter)
+    assert (len(stored.times), stored.failed) == (200, True)
+    assert list(plant.series().forecaster.seen) == list(range(new_readings))
+
+
+def test_a_straggler_from_the_old_unit_does_not_become_the_new_ones_origin(rig):
+    plant = rig(**USAGE)
+    for time in range(200):
+        plant.send(time, 0.9)
+    plant.engine.maintain(("a", "x"), "failed", plant.now)
+    for time in (200, 1, 2, 3, 4):
+        plant.send(time, 1)
+    assert list(plant.series().forecaster.seen) == [1, 2, 3, 4]
+    assert len(plant.engine.finished) == 1

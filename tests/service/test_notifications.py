@@ -61,7 +61,7 @@ def test_every_replica_sees_an_alert_fire_escalate_and_resolve(daemon, client, r
     wait_for(lambda: running.metric("monitord_notification_failures_total", receiver=dead))
     second.start().comes_to(("t1", "critical"))
 
-    assert running.reload(OIL + OWN + receivers(*replicas, resend="1h"))
+    assert running.reload(OIL + OWN.replace("power", "grid") + receivers(*replicas, resend="1h"))
     client.oil("t1", [60] * 5, first=2)
     first.comes_to()
     second.comes_to()
@@ -77,6 +77,7 @@ def test_an_identical_pair_merges_its_alerts_and_survives_losing_one(daemon, cli
     manager.comes_to(("t1", "critical"))
     one.kill()
     manager.kill()  # it forgets its alerts, so only the survivor's resending can restore them
+    other.metric_reaches(1, "monitord_notification_backlog", receiver=receiver)
     manager.start().comes_to(("t1", "critical"))
     client.oil("t2", [60, 90])
     client.oil("t1", [60] * 5, first=2)

@@ -103,3 +103,16 @@ def test_finished_runs_teach_the_next_unit_and_survive_a_kill(daemon, client):
     client.publish("monitord/maintenance/nobody", "failed")
     client.publish("monitord/maintenance/new", "repainted")
     running.metric_reaches(2, "monitord_rejected_total", reason="maintenance")
+
+
+def test_a_raised_limit_ends_its_alert_and_a_retired_series_stays_retired(daemon, client):
+    running = daemon()
+    client.publish("plant/t1/oil", {"ts": 1e9, "temp": 90}, retain=True)
+    client.alert("t1/oil", level="critical")
+    assert running.reload(OIL.replace("85", "200"))
+    client.alert("t1/oil", level="ok")
+    client.publish("monitord/maintenance/t1", "retired")
+    wait_for(lambda: running.json("/api/v1/series") == [])
+    assert running.reload(OIL)
+    running.metric_reaches(1, "monitord_rejected_total", reason="retained")
+    assert running.json("/api/v1/series") == []

@@ -93,3 +93,17 @@ def test_blobs_keep_shapes_types_and_odd_numbers_but_no_objects():
         np.testing.assert_array_equal(back[name], array, strict=True)
     with pytest.raises(TypeError):
         pack({}, {"a": np.array([print])})
+
+
+def test_one_damaged_chunk_of_old_readings_stops_nothing(rig, caplog):
+    plant = rig()
+    for time in range(600):
+        plant.send(time, 1)
+        if time % 256 == 255:
+            plant.commit()
+    alter(plant, "UPDATE chunks SET data = zeroblob(4100) WHERE ordinal = 0")
+    assert [plant.send(time, 1) for time in (5, 6, 300, 600)] == ["too_old"] * 2 + [
+        "duplicate",
+        None,
+    ]
+    assert caplog.text.count("damaged") == 1

@@ -47,12 +47,13 @@ class Link:
         self.subscribed = False
         self.trouble: str | None = None
         self.connection: Connection | None = None
-        self.session_lost = False
-        """The broker has forgotten us, and so perhaps our retained alerts too."""
+        self.lacks_alerts = False
+        """The retained alerts may be missing: the broker has forgotten us, or their topic is new."""
         self._inbox, self._held, self._remember = inbox, held, remember
         self._replanned = asyncio.Event()
 
     def replan(self, plan: Plan) -> None:
+        self.lacks_alerts |= plan.mqtt.alert_topic != self.plan.mqtt.alert_topic
         self.plan = plan
         self._replanned.set()
 
@@ -89,7 +90,7 @@ class Link:
             try:
                 async with connection:
                     self.connection = connection
-                    self.session_lost |= not connection.session_present
+                    self.lacks_alerts |= not connection.session_present
                     return await self._serve(connection, plan, version)
             except aiomqtt.MqttError as error:
                 # An older broker either refuses the version or just hangs up.

@@ -42,7 +42,8 @@ class Courier:
     def __init__(self, notifier: Notifier, worker: Worker) -> None:
         self.notifier, self._worker = notifier, worker
         self._key = f"delivered {notifier.name}"
-        self._through: int | None = None
+        self._through = 0
+        self._unsynced = 0
         self._owes_firing = False
         self._synced_at = -float("inf")
         self._sent = self._failures = self._dropped = 0
@@ -55,18 +56,22 @@ class Courier:
     @property
     def backlog(self) -> int:
         newest = self._worker.core.snapshot.newest_alert
-        return 0 if self._through is None else max(0, newest - self._through)
+        return max(0, newest - self._through)
 
     def status(self) -> Delivery:
-        counts = self._sent, self._failures, self._dropped, self.backlog
+        counts = self._sent, self._failures, self._dropped, self.backlog + self._unsynced
         return Delivery(self.notifier.name, *counts, self._trouble)
 
     async def start(self) -> None:
         """A new receiver is told what is firing now, and not the whole past."""
         core = self._worker.core
-        self._through = await self._worker.call(core.store.recall, self._key)
-        if self._through is None:
-            self._through, self._owes_firing = core.snapshot.newest_alert, True
+        stored = await self._worker.call(core.store.recall, self._key)
+        self._through, self._owes_firing = stored or (core.snapshot.newest_alert, True)
+        await self._note()
+
+    async def _note(self) -> None:
+        progress = [self._through, self._owes_firing]
+        await self._worker.call(self._worker.core.remember, self._key, progress)
 
     async def run(self) -> None:
         wait = _FIRST_WAIT
@@ -90,23 +95,23 @@ class Courier:
 
     async def _catch_up(self) -> None:
         call, core, batch = self._worker.call, self._worker.core, self.notifier.batch
-        assert self._through is not None
         self._owes_firing |= self.notifier.wants_firing(time.monotonic() - self._synced_at)
         if self._owes_firing:
             # The later ones are in the backlog, and must not come twice.
             firing = [
                 one for one in await call(core.store.alerts.firing) if one[0] <= self._through
             ]
+            self._unsynced = len(firing)
             for start in range(0, len(firing), batch):
                 await self._send(firing[start : start + batch])
-            self._owes_firing, self._synced_at = False, time.monotonic()
-            await call(core.remember, self._key, self._through)
+            self._owes_firing, self._unsynced, self._synced_at = False, 0, time.monotonic()
+            await self._note()
         while self.backlog:
             alerts = await call(core.store.alerts.after, self._through, batch)
             await self._send(alerts)
             self._dropped += alerts[0][0] - self._through - 1  # lost to retention
             self._through = alerts[-1][0]
-            await call(core.remember, self._key, self._through)
+            await self._note()
 
     async def _send(self, alerts: Sequence[Numbered]) -> None:
         try:

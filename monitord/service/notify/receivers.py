@@ -5,7 +5,7 @@ import re
 import ssl
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urlsplit
@@ -61,7 +61,7 @@ class MqttNotifier:
         return self._link.connection is not None
 
     def wants_firing(self, synced_ago: float) -> bool:
-        lost, self._link.session_lost = self._link.session_lost, False
+        lost, self._link.lacks_alerts = self._link.lacks_alerts, False
         return lost
 
     async def send(self, alerts: Sequence[Numbered]) -> None:
@@ -156,22 +156,33 @@ class AlertmanagerNotifier(_Poster):
         expiry = time.time() + max(5 * self._resend, 10)
         entries = []
         for _, alert in alerts:
-            # The severity is a label, so a change of level ends one alert and starts another.
-            if alert.previous not in (Level.OK, alert.level):
-                entries.append(self._entry(alert, alert.previous, alert.previous_since, alert.at))
+            # Labels are its identity, severity included: a change ends one and starts another.
+            old = replace(
+                alert,
+                level=alert.previous,
+                labels=alert.previous_labels,
+                since=alert.previous_since,
+            )
+            if old.level != Level.OK and (old.level, old.labels) != (alert.level, alert.labels):
+                entries.append(self._entry(old, alert.at))
             if alert.level != Level.OK:
-                entries.append(self._entry(alert, alert.level, alert.since, expiry))
+                entries.append(self._entry(alert, expiry))
         if entries:
             await self._post(entries)
 
-    def _entry(self, alert: Alert, level: Level, start: float, end: float) -> dict[str, Any]:
+    def _entry(self, alert: Alert, end: float) -> dict[str, Any]:
         name = "MonitordSystem" if "system" in alert.names else "MonitordSeries"
         figures = {key: str(value) for key, value in alert.figures.items() if value is not None}
         annotations = {"summary": alert.message, "cause": alert.cause, **figures}
         return {
-            "labels": {**alert.labels, **alert.names, "alertname": name, "severity": level.word},
+            "labels": {
+                **alert.labels,
+                **alert.names,
+                "alertname": name,
+                "severity": alert.level.word,
+            },
             "annotations": annotations | ({"runbook_url": alert.runbook} if alert.runbook else {}),
-            "startsAt": datetime.fromtimestamp(min(start, end), UTC).isoformat(),
+            "startsAt": datetime.fromtimestamp(min(alert.since, end), UTC).isoformat(),
             "endsAt": datetime.fromtimestamp(end, UTC).isoformat(),
             "generatorURL": self._sender.link(alert),
         }

@@ -15,7 +15,16 @@ from monitord.service.store.codec import pack, unpack
 
 log = logging.getLogger(__name__)
 
-_PLAIN = ("readings", "count", "first", "time", "origin", "arrival_gap", "breached")
+_PLAIN = (
+    "readings",
+    "count",
+    "first",
+    "time",
+    "origin",
+    "unexplained_age",
+    "arrival_gap",
+    "breached",
+)
 _MODEL = "model."
 
 

@@ -28,7 +28,11 @@ CREATE TABLE chunks (
 );
 CREATE TABLE checkpoints (series INTEGER PRIMARY KEY, ordinal INTEGER NOT NULL, data BLOB NOT NULL);
 CREATE TABLE runs (
-    id INTEGER PRIMARY KEY, parameter TEXT NOT NULL, shape TEXT NOT NULL, data BLOB NOT NULL
+    id INTEGER PRIMARY KEY, asset TEXT NOT NULL, parameter TEXT NOT NULL, shape TEXT NOT NULL,
+    failed INTEGER NOT NULL, data BLOB NOT NULL
+);
+CREATE TABLE ended (
+    id INTEGER PRIMARY KEY, asset TEXT NOT NULL, parameter TEXT NOT NULL, UNIQUE (asset, parameter)
 );
 CREATE TABLE alerts (id INTEGER PRIMARY KEY, subject TEXT NOT NULL, alert TEXT NOT NULL);
 CREATE INDEX alerts_by_subject ON alerts (subject, id);

@@ -20,6 +20,7 @@ from monitord.service.store.codec import pack_numbers, unpack_numbers
 CHUNK = 256
 JOURNAL_ROWS = 10_000  # a quiet series is filed early, so that it does not pin the journal
 _FILED_AT_ONCE = 100
+_ENDED = 100_000
 
 
 @dataclass(slots=True, eq=False)
@@ -66,7 +67,7 @@ class ReadingLogs:
         self._journalled: dict[Log, int] = {}  # each one's first unfiled row, oldest first
         self._batch = array("d")
         self._new: list[Log] = []
-        self._dropped: list[int] = []
+        self._dropped: list[Log] = []
         self._to_file: dict[Log, None] = {}
         self._filed: list[tuple[Log, float | None]] = []
         self._read_journal()
@@ -110,7 +111,12 @@ class ReadingLogs:
         del self.logs[log.id]
         self._journalled.pop(log, None)
         self._to_file.pop(log, None)
-        self._dropped.append(log.id)
+        self._dropped.append(log)
+
+    def has_ended(self, asset: str, parameter: str) -> bool:
+        """Whether a series of this name was once deleted."""
+        query = "SELECT 1 FROM ended WHERE asset = ? AND parameter = ?"
+        return self.database.execute(query, (asset, parameter)).fetchone() is not None
 
     def rows(
         self, log: Log, start: float = -math.inf, end: float = math.inf, ordinal: int = 0
@@ -140,7 +146,10 @@ class ReadingLogs:
             execute("REPLACE INTO meta VALUES ('last_series', ?)", (self._last_id,))
         for table, column in (("series", "id"), ("chunks", "series"), ("checkpoints", "series")):
             for dropped in self._dropped:
-                execute(f"DELETE FROM {table} WHERE {column} = ?", (dropped,))
+                execute(f"DELETE FROM {table} WHERE {column} = ?", (dropped.id,))
+        for log in self._dropped:
+            execute("REPLACE INTO ended VALUES (NULL, ?, ?)", (log.asset, log.parameter))
+            execute("DELETE FROM ended WHERE id <= last_insert_rowid() - ?", (_ENDED,))
         if self._batch:
             row_data = self._row + 1, now, pack_numbers(self._batch)
             execute("INSERT INTO journal VALUES (?, ?, ?)", row_data)

@@ -18,8 +18,9 @@ from monitord.engine.archive import Archive
 from monitord.engine.engine import Key
 from monitord.engine.series import Series
 from monitord.engine.watch import Watch
-from monitord.forecast.contract import Value
+from monitord.forecast.contract import Floats, Value
 from monitord.service.store.checkpoint import dump_series, load_series
+from monitord.service.store.codec import DamagedBlobError
 from monitord.service.store.readings import Log, ReadingLogs
 
 logger = logging.getLogger(__name__)
@@ -51,6 +52,7 @@ class SeriesArchive(Archive):
         self._urgent: dict[Tie, None] = {}
         self._due: dict[Tie, None] = {}
         self._saved: list[Tie] = []
+        self._damaged: set[int] = set()
 
     @property
     def dirty(self) -> bool:
@@ -98,7 +100,9 @@ class SeriesArchive(Archive):
             self._due[tie] = None
 
     def touch(self, series: Series) -> None:
-        self._urgent[self._tie(series)] = None
+        tie = self._tie(series)
+        tie.log.arrived = series.arrived
+        self._urgent[tie] = None
 
     def note_estimate(self, series: Series) -> None:
         """Save a refit, since 10,000 of them at a restart would take minutes."""
@@ -135,14 +139,29 @@ class SeriesArchive(Archive):
 
     def between(self, series: Series, start: float, end: float) -> dict[float, Value] | None:
         log = self._tie(series).log
-        found = dict(log.pairs(self.logs.rows(log, start, end)))
+        if (rows := self._rows(log, start, end)) is None:
+            return None
+        found = dict(log.pairs(rows))
         gone = log.dropped_through is not None and start <= log.dropped_through
         return None if gone and not found else found
 
     def readings(self, series: Series, start: float = -math.inf) -> Iterator[tuple[float, Value]]:
         log = self._tie(series).log
-        rows = self.logs.rows(log, start)
+        if (rows := self._rows(log, start, math.inf)) is None:
+            rows = self.logs.rows(log, start, ordinal=log.filed)
         yield from log.pairs(rows[np.argsort(rows[:, 0])])
+
+    def _rows(self, log: Log, start: float, end: float) -> Floats | None:
+        """Damage to one series' old readings is no reason to stop watching everything."""
+        try:
+            return self.logs.rows(log, start, end)
+        except (DamagedBlobError, sqlite3.Error) as error:
+            if log.id not in self._damaged:
+                logger.error(
+                    "%r: stored readings are damaged: %s", (log.asset, log.parameter), error
+                )
+                self._damaged.add(log.id)
+            return None
 
     def write(self, now: float, keep: int) -> None:
         self.logs.write(now, keep, self._checkpointed)

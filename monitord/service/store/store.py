@@ -14,9 +14,10 @@ from monitord.errors import StoreError
 from monitord.forecast.contract import Run
 from monitord.service.store import database
 from monitord.service.store.alerts import AlertLog
-from monitord.service.store.codec import DamagedBlobError, pack, unpack
+from monitord.service.store.codec import DamagedBlobError
 from monitord.service.store.receipts import Receipts
-from monitord.service.store.series import SeriesArchive, shape_of
+from monitord.service.store.runs import Runs
+from monitord.service.store.series import SeriesArchive
 
 
 class Store:
@@ -28,11 +29,11 @@ class Store:
         with self.reading():
             self.series = SeriesArchive(connection)
             self.alerts = AlertLog(connection)
+            self.runs = Runs(connection)
             self.receipts = Receipts(connection)
             rows = connection.execute("SELECT * FROM meta")
             self._meta = {key: json.loads(value) for key, value in rows}
         self._new_meta: dict[str, Any] = {}
-        self._new_runs: list[tuple[str, str, bytes]] = []
         if "instance" not in self._meta:
             self.remember("instance", secrets.token_hex(6))
 
@@ -68,7 +69,7 @@ class Store:
         self._database.close()
         self._database = database.open_to_write(self.path)
         self.series.logs.database = self.alerts.database = self._database
-        self.receipts.database = self._database
+        self.receipts.database = self.runs.database = self._database
 
     def close(self) -> None:
         self._database.close()
@@ -92,24 +93,13 @@ class Store:
             if key.startswith(prefix) and key.removeprefix(prefix) not in names:
                 self.remember(key, None)
 
-    def add_run(self, parameter: Parameter, run: Run) -> None:
-        facts = {"asset": run.asset, "failed": run.failed}
-        blob = pack(facts, {"times": run.times, "values": run.values})
-        self._new_runs.append((parameter.name, shape_of(parameter), blob))
-
-    def runs(self, parameter: Parameter) -> list[Run]:
-        """The finished runs that have been committed, oldest first."""
-        query = "SELECT data FROM runs WHERE parameter = ? AND shape = ? ORDER BY id"
+    def finished(self, parameter: Parameter) -> list[Run]:
         with self.reading():
-            rows = self._database.execute(query, (parameter.name, shape_of(parameter)))
-            return [
-                Run(facts["asset"], arrays["times"], arrays["values"], facts["failed"])
-                for facts, arrays in (unpack(blob) for (blob,) in rows)
-            ]
+            return self.runs.of(parameter)
 
     @property
     def dirty(self) -> bool:
-        waiting = self.alerts.unwritten or self._new_meta or self._new_runs
+        waiting = self.alerts.unwritten or self._new_meta or self.runs.unwritten
         return bool(waiting or self.series.dirty or self.receipts.dirty)
 
     def commit(self, now: float, keep: settings.Store) -> None:
@@ -122,13 +112,7 @@ class Store:
             self.receipts.write()
             for key, value in self._new_meta.items():
                 execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
-            for parameter, shape, blob in self._new_runs:
-                execute("INSERT INTO runs VALUES (NULL, ?, ?, ?)", (parameter, shape, blob))
-                execute(
-                    "DELETE FROM runs WHERE id IN (SELECT id FROM runs WHERE parameter = ? "
-                    "ORDER BY id DESC LIMIT -1 OFFSET ?)",
-                    (parameter, keep.runs),
-                )
+            self.runs.write(keep.runs)
             execute("COMMIT")
         except sqlite3.Error as error:
             with suppress(sqlite3.Error):
@@ -139,4 +123,4 @@ class Store:
         self.series.written()
         self.alerts.written()
         self.receipts.written()
-        self._new_meta, self._new_runs = {}, []
+        self._new_meta, self.runs.unwritten = {}, []
