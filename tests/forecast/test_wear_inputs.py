@@ -45,7 +45,7 @@ def loaded(values, random):
 
 
 def wild(values, random):
-    values[random.integers(len(values) - 1), random.integers(5)] = 1e6
+    values[random.choice([0, 40, -1]), random.integers(5)] = 1e6
     return values
 
 
@@ -74,6 +74,18 @@ def test_awkward_inputs_do_little_harm(plain, change):
     error, coverage, _ = trial(learn(task, history), engines(60, 1, change))
     assert error < 1.3 * plain[0]
     assert coverage > 0.83
+
+
+def test_the_load_still_cancels_when_readings_that_lack_inputs_are_merged():
+    learner = learn(replace(TASK, inputs=6), engines(20, 0, loaded))
+    random, times = np.random.default_rng(1), np.linspace(0, 70, 2000)
+    wear = np.expm1(3 * times / 110) / np.expm1(3)
+    values = loaded(np.outer(wear, [10, -8, 5, 3, -6]) + random.normal(50, 1, (2000, 5)), random)
+    values[np.arange(2000), random.integers(6, size=2000)] = np.nan
+    forecaster = fed(learner, times, values)
+    state = forecaster.save()
+    assert np.nanmax(abs(state["values"][:, 0] - 200 * state["values"][:, 5] - 50)) < 8
+    assert forecaster.estimate().residual_life.p50 == pytest.approx(40, rel=0.25)
 
 
 def test_health_falls_from_one_to_zero_and_no_value_is_forecast(learner):

@@ -110,6 +110,10 @@ class Gauge:
             features.append(sign)
         # The further signals of many sensors: how far each has shifted, and how fast it moves.
         features += [(levels[:, 2, 1:] - first[:, 1:]).T, slopes[:, 3, 1:].T]
+        if levels.shape[2] > 1:
+            # Ways of failing may pull a signal either way, so its size is a feature of its own.
+            shifts = levels[:, ::2, 1:] - first[:, None, 1:]
+            features.append(np.arcsinh(np.sqrt((shifts**2).mean(axis=2)).T / 0.1))
         return Conditions(np.vstack(features).T, period, level, limit, sign)
 
 

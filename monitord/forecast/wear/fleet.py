@@ -83,7 +83,9 @@ class Fleet:
         if not failed:
             long_enough = [unit for unit in running if len(unit.trace) >= FEWEST_READINGS]
             done = [guessed(unit, own_outlook(unit.trace, task)) for unit in long_enough]
-            return done if done and np.median([unit.life for unit in done]) < farthest else []
+            # Units that have gone only a little of the way would teach nothing but guesses.
+            far_along = [unit.trace.span > unit.life / 4 for unit in done]
+            return done if sum(far_along) > len(done) / 3 else []
         # The peers cannot vouch for lives longer than any that they have seen end.
         own_share = 0.4 * _outliving(units)
         done = failed

@@ -30,7 +30,7 @@ class HealthIndex:
     centre: Floats
     scale: Floats
     precision: Floats
-    """The inverse covariance of the standardised inputs, to fill in the missing ones."""
+    """The inverse moments of the standardised inputs and a constant, to fill in missing ones."""
     blend: Floats
     offset: Floats
 
@@ -113,6 +113,7 @@ def _products(rows: Floats) -> Floats:
 
 def _precision(standard: Floats) -> Floats:
     """From the whole rows if there are plenty, or else by filling in and estimating in turn."""
+    standard = _with_constant(standard)
     ridge = _RIDGE * np.eye(standard.shape[1])
     missing = np.isnan(standard)
     whole = standard[~missing.any(axis=1)]
@@ -123,7 +124,9 @@ def _precision(standard: Floats) -> Floats:
     for _ in range(30):
         # A filled-in value lacks the variance that the other inputs do not explain.
         lost = np.diag(missing.mean(axis=0) / np.diag(precision))
-        covariance = _products(_fill(standard[::step], precision)) + lost + ridge
+        covariance = (
+            _products(_with_constant(_fill(standard[::step, :-1], precision))) + lost + ridge
+        )
         precision = np.asarray(np.linalg.inv(covariance), dtype=float)
     return precision
 
@@ -133,7 +136,7 @@ def _fill(standard: Floats, precision: Floats) -> Floats:
     missing = np.isnan(standard)
     if not missing.any():
         return standard
-    filled = np.where(missing, 0.0, standard)
+    filled = _with_constant(np.where(missing, 0.0, standard))
     pull = filled @ precision
     lacking = missing.sum(axis=1)
     for count in np.unique(lacking[lacking > 0]):
@@ -141,4 +144,9 @@ def _fill(standard: Floats, precision: Floats) -> Floats:
         columns = np.nonzero(missing[rows[:, 0]])[1].reshape(-1, count)
         blocks = precision[columns[:, :, None], columns[:, None, :]]
         filled[rows, columns] = -np.linalg.solve(blocks, pull[rows, columns][..., None])[..., 0]
-    return filled
+    return filled[:, :-1]
+
+
+def _with_constant(standard: Floats) -> Floats:
+    """Inputs that are centred over different readings keep small means, which this takes up."""
+    return np.column_stack([standard, np.ones(len(standard))])

@@ -68,7 +68,7 @@ class Peers:
         like = self.experience.compare(features)
         bounded = self.experience.bounded(features)
         middle = self.blend.predict(bounded)
-        lives = _lives(middle, like.widening * self.spread.errors(bounded, middle), now.period)[0]
+        lives = _lives(middle, self.spread.errors(bounded, middle, like.widening), now.period)[0]
         course, variance = like.course, like.variance
         level, way = now.level[0], now.limit[0] - now.level[0]
         last_pace = min((1 - course[-2]) / (1 - STAGES[-2]), 3.0)

@@ -37,7 +37,8 @@ def past_unit(run: Run, task: Task) -> Unit | None:
     trace, failed = Trace.of(run.times, run.values), run.failed
     if not task.inputs and (end := _failure(trace, task)) is not None:
         trace, failed = trace[: end + 1], True
-    trace = trace.tamed(trust_latest=failed)
+    # The reading at a limit is the failure itself. Sensors, though, may show anything as it fails.
+    trace = trace.tamed(trust_latest=failed and not task.inputs)
     return Unit(trace.thinned(_ROWS), failed) if len(trace) >= 2 else None
 
 

@@ -56,9 +56,11 @@ class Spread:
         learned = np.exp(_design(features, predictions, self.predictions) @ self.coefficients)
         return np.hypot(learned, self.floor)
 
-    def errors(self, features: Floats, predictions: Floats) -> Floats:
+    def errors(self, features: Floats, predictions: Floats, widening: float = 1.0) -> Floats:
         """Rising errors with the probabilities `WEIGHTS`, a row for each prediction."""
-        return self.sizes(features, predictions)[:, None] * self.shape
+        sizes = self.sizes(features, predictions)
+        # Errors that are large already would otherwise be widened past all meaning.
+        return np.minimum(sizes * widening, np.hypot(sizes, 0.35))[:, None] * self.shape
 
 
 def _design(features: Floats, predictions: Floats, bounds: tuple[float, float]) -> Floats:

@@ -58,16 +58,15 @@ class Trace:
         counts = self.counts
         if not present.all():
             # Inputs that swing together with the load cancel only if they are averaged over the
-            # same readings, so a group that has whole readings uses only those.
-            whole = (present == np.logical_or.reduceat(present, starts)[groups]).all(axis=1)
-            counts = counts * (whole | ~np.logical_or.reduceat(whole, starts)[groups])
+            # same readings. So a group takes its fullest row, and those with the same inputs.
+            order = np.lexsort((counts, present.sum(axis=1), groups))
+            fullest = order[np.append(starts[1:], len(self)) - 1]
+            counts = counts * (present == present[fullest][groups]).all(axis=1)
         total = np.add.reduceat(counts, starts)
         first = self.times[starts]
         times = first + np.add.reduceat(counts * (self.times - first[groups]), starts) / total
-        weights = counts[:, None] * present
-        sums = np.add.reduceat(weights * np.where(present, self.values, 0.0), starts)
-        with np.errstate(invalid="ignore"):
-            return Trace(times, sums / np.add.reduceat(weights, starts), total)
+        weighted = np.where(counts[:, None] > 0, counts[:, None] * self.values, 0.0)
+        return Trace(times, np.add.reduceat(weighted, starts) / total[:, None], total)
 
     def thinned(self, rows: int) -> "Trace":
         """At most about `rows` rows, evenly spread in time, with the first and last unchanged."""
