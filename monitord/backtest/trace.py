@@ -37,7 +37,8 @@ class Trace:
     def residual_lives(self) -> Floats:
         """The true one at each forecast; infinite if no failure was seen after it."""
         following = np.searchsorted(self.failures, self.times, side="right")
-        return np.append(self.failures, np.inf)[following] - self.times
+        lives: Floats = np.append(self.failures, np.inf)[following] - self.times
+        return lives
 
 
 @dataclass(slots=True)

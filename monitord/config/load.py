@@ -87,7 +87,7 @@ def _overlay(below: Any, above: Any, variable: str) -> Any:
             name = f"{variable}{key.upper()}__"
             if key not in places:
                 raise ConfigError(f"environment: {name}* matches no entry's name or index")
-            merged[places[key]] = _overlay(below[places[key]], value, name)
+            merged[places[key]] = _overlay(merged[places[key]], value, name)
         return merged
     table = dict(below) if isinstance(below, dict) else {}
     for key, value in above.items():

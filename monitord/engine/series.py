@@ -71,7 +71,8 @@ class Series:
             self.arrival_gap = max(gap, self.arrival_gap - gap / 20)
             return False
         allowed = self.stale_after()
-        self.arrival_gap = min(gap, allowed)  # one outage is not a new rhythm
+        # Once there is a rhythm, one outage is not a new one.
+        self.arrival_gap = gap if self.count < 4 else min(gap, allowed)
         return self.stale_after() > 1.5 * allowed
 
     def add(self, time: float, value: Value) -> None:

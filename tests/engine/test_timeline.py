@@ -28,7 +28,7 @@ def test_any_order_and_any_crashes_count_each_time_once(rig, deliveries):
 
 def test_the_first_of_two_values_stands_and_a_late_breach_is_not_the_present(rig):
     plant = rig()
-    assert [plant.send(*r) for r in [(9, 1), (9, 1), (9, 7), (3, 7)]] == [
+    assert [plant.send(*r) for r in [(9, 1), (9, 1), (9, 0.99), (3, 7)]] == [
         None,
         "duplicate",
         "conflict",
@@ -39,6 +39,7 @@ def test_the_first_of_two_values_stands_and_a_late_breach_is_not_the_present(rig
 
 def test_a_clock_that_jumps_back_does_not_blind_the_series(rig):
     plant = rig()
+    plant.now = 4990
     for time in (5000, 5010, 5020, 1430, 1440, 1450):
         assert plant.send(time, 1, after=10) is None
     plant.commit()

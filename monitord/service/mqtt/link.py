@@ -48,7 +48,7 @@ class Link:
         self.trouble: str | None = None
         self.connection: Connection | None = None
         self.lacks_alerts = False
-        """The retained alerts may be missing: the broker has forgotten us, or their topic is new."""
+        """Retained alerts may be missing: the broker has forgotten us, or their topic is new."""
         self._inbox, self._held, self._remember = inbox, held, remember
         self._replanned = asyncio.Event()
 
