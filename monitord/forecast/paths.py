@@ -46,7 +46,8 @@ def survival(exits: Floats, marks: Floats) -> tuple[Floats, Floats]:
     """
     ordered = np.sort(exits)
     some = ordered[:: max(len(ordered) // 50, 1)]
-    times = np.array(sorted({*marks.tolist(), *some.tolist()} - {math.inf}))
+    just_before = float(ordered[0]) * (1 - 1e-6)  # for paths that all leave together
+    times = np.array(sorted({*marks.tolist(), just_before, *some.tolist()} - {math.inf}))
     # A reading that comes exactly at a horizon is within it, whatever the rounding.
     return times, 1 - ordered.searchsorted(times * (1 + 1e-9), side="right") / len(ordered)
 

@@ -24,14 +24,14 @@ class Drawing:
     def __init__(self, outlook: Outlook, rows: Rows, sealed: int) -> None:
         """The model was fitted on the first `sealed` rows."""
         self._outlook, model = outlook, outlook.model
-        self._present = outlook.present(rows)
+        self._present, self._rows = outlook.present(rows), model.cleaned(rows)
         asked = model.layout.points
         between = np.ceil(np.linspace(0, asked.max(), _POINTS + 1))
         self._points = np.append(asked, np.setdiff1d(between, [0, *asked]))
         self._columns = slice(-len(self._points), None)
         self._like = np.abs(self._points[:, None] - asked).argmin(axis=1)
 
-        self._past = model.scales.tame(rows[:sealed])
+        self._past = model.cleaned(rows[:sealed])
         self._terms = running.running_terms(model.scales.of(self._past.last), model.layout.memories)
         windows = Windows(model.scales, model.layout, outlook.windows.signs, self._points)
         self._design = Design(windows, self._past, self._terms, 0.0)
@@ -70,7 +70,7 @@ class Drawing:
 
     def _expanded(self, form: str) -> tuple[Floats, Floats]:
         """The expectation now, and in each window."""
-        design, rows, terms = self._design, self._present.rows, self._outlook.tracker.terms
+        design, rows, terms = self._design, self._rows, self._outlook.tracker.terms
         slopes, fitted = design.solve_for_mean(self._regression, self._columns, form, self._like)
         origin = np.array([len(rows) - 1])
         looked_up, own = design.windows.looked_up(rows, origin, terms[:, :, running.LEVEL])

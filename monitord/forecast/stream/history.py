@@ -33,7 +33,10 @@ class History:
         if span >= max(4 * self._task.reach, 64 * self._task.step):
             for run, count in reversed(earlier):
                 rows, width = self._gridded(run, count)
-                buffer.prepend(rows, width, float(run.times[count - 1]), borrowed=False)
+                end = float(run.times[count - 1])
+                if buffer.start - end > DAY:
+                    rows = self._in_phase(rows, width, buffer.start - end)
+                buffer.prepend(rows, width, end, borrowed=False)
             return
         known = {id(run): count for run, count in earlier}
         distances = np.abs(self._levels - buffer.values[0])
@@ -42,9 +45,20 @@ class History:
             count = known.get(id(run), len(run.times))
             rows, width = self._gridded(run, count)
             end = self._moved_before(float(run.times[count - 1]), buffer)
-            buffer.prepend(rows, width, end, borrowed=True)
+            buffer.prepend(
+                self._in_phase(rows, width, buffer.start - end), width, end, borrowed=True
+            )
             if len(buffer) >= CAPACITY // 2:
                 return
+
+    def _in_phase(self, rows: Rows, width: float, gap: float) -> Rows:
+        """The rows up to the time of day at which the readings begin, `gap` after their cell 0.
+
+        They stand for the recent past until there is one, so they should lead up to the present.
+        """
+        if not self._task.wall_clock or -rows.cells[0] * width < 3 * DAY:
+            return rows
+        return rows[: int(rows.cells.searchsorted(-(-gap % DAY) / width - 0.5))]
 
     def _moved_before(self, end: float, buffer: Buffer) -> float:
         """A time shortly before the buffer's start, at the same time of the week as `end`."""

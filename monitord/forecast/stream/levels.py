@@ -54,5 +54,5 @@ def _one_side(rows: Rows, limit: float, sign: float) -> tuple[float, float, floa
     at_top = peaks >= top - rounding
     visits = np.flatnonzero(at_top[1:] & ~at_top[:-1])
     # A rising staircase is at its top as often, but only of late.
-    bounded = len(visits) >= 5 and visits[0] < len(values) / 3 and at_top.mean() > 0.02
+    bounded = len(visits) >= 8 and visits[0] < len(values) / 3
     return inside, beyond, top + rounding if bounded and top + rounding < limit else math.inf

@@ -14,6 +14,7 @@ from monitord.forecast.stream.recursion import Recursion
 from monitord.forecast.stream.rows import LARGEST, Rows
 from monitord.forecast.stream.scales import PLAIN, RANKED, Scales
 from monitord.forecast.stream.source import Source
+from monitord.forecast.stream.shifts import Shifts
 from monitord.forecast.stream.tail import Tail, clearest_drift
 from monitord.forecast.stream.windows import Windows
 
@@ -27,6 +28,7 @@ def limits_of(task: Task) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, slots=True)
 class Model:
+    shifts: Shifts
     scales: Scales
     layout: Layout
     levels: Levels
@@ -38,6 +40,8 @@ class Model:
     @classmethod
     def fit(cls, rows: Rows, task: Task, width: float) -> Self:
         limits, signs = limits_of(task)
+        levels, shifts = Levels.fit(rows, limits, signs), Shifts.find(rows.last)
+        rows = shifts.undone(rows)
         scales = Scales.fit(rows, limits, signs, min(task.horizons) / width / rows.pace())
         rows = scales.tame(rows)
         scaled = scales.of(rows.last)
@@ -55,5 +59,8 @@ class Model:
             design = Design(windows, rows, terms, task.reserve / width)
             source = windowed.source(design, task.method, limits, drifting=bool(trend.drift))
         tail = Tail.fit(rows, layout, trend, source.bank.spreads[PLAIN])
-        levels = Levels.fit(rows, limits, signs)
-        return cls(scales, layout, levels, terms[:, -1:].copy(), source, tail)
+        return cls(shifts, scales, layout, levels, terms[:, -1:].copy(), source, tail)
+
+    def cleaned(self, rows: Rows) -> Rows:
+        """The rows as this model sees them."""
+        return self.scales.tame(self.shifts.undone(rows))

@@ -61,7 +61,7 @@ class Outlook:
         if source.is_recursion:
             known = self.tracker.expectation[:1, 0] + source.intercept
             return Present(rows, latest[:1, 0], known + source.on_time * rows.cells[-1], _ONE)
-        rows = self.model.scales.tame(rows)
+        rows = self.model.cleaned(rows)
         origin = np.array([len(rows) - 1])
         shared, own = self.windows.looked_up(rows, origin, terms[:, :, running.LEVEL])
         expected = (self.tracker.expectation + shared @ source.on_looked_up)[:, 0]

@@ -84,12 +84,11 @@ class Recursion:
             return False
         held = np.clip(errors, low, high)
         tails = errors > high + _EXACT, errors < low - _EXACT
-        aspects = np.vstack([held, np.abs(held - middle), *tails, self.coefficients[:, 1:].T])
-        aspects = aspects[aspects.std(axis=1) > _EXACT]
-        if not len(aspects):
-            return True
-        aspects = (aspects - aspects.mean(axis=1, keepdims=True)) / aspects.std(axis=1)[:, None]
-        return not (_has_runs(aspects) or _has_rhythm(aspects) or self._follows_readings(aspects))
+        aspects = _standardised(np.vstack([held, np.abs(held - middle), *tails]))
+        if len(aspects) and self._follows_readings(aspects):
+            return False
+        aspects = np.vstack([aspects, _standardised(self.coefficients[:, 1:].T)])
+        return not (len(aspects) and (_has_runs(aspects) or _has_rhythm(aspects)))
 
     def source(self, signs: Floats) -> Source:
         """Simulate a bank of paths, and take out of each what its starting state foretold."""
@@ -114,6 +113,9 @@ class Recursion:
             ]
         residuals = np.transpose(peaks) - origins @ slopes[: len(peaks)].T
 
+        overshoots = residuals.mean(axis=0)
+        slopes[: len(peaks), _ONE] += overshoots
+
         on_running = np.zeros((1, running.COUNT, len(slopes)), np.float32)
         on_running[0, :_TIME] = slopes[:, :_TIME].T
         nothing = np.empty(0, np.float32)
@@ -128,7 +130,7 @@ class Recursion:
             moves=np.empty(0),
             usual=np.empty(0),
             exponents=np.empty(0),
-            bank=Bank.of_equals(residuals[None], len(self.states)),
+            bank=Bank.of_equals((residuals - overshoots)[None], len(self.states)),
             blend=Blend(0.0, np.empty(0)),
         )
 
@@ -224,6 +226,12 @@ def _chosen_terms(covariance: Floats, count: int) -> list[int]:
             best, terms = score, [*terms, term]
         found.append((best + max(penalty - math.log(count), 0.0), terms))
     return min(found)[1]
+
+
+def _standardised(aspects: Floats) -> Floats:
+    """Without the constant ones."""
+    aspects = aspects[aspects.std(axis=1) > _EXACT]
+    return np.asarray((aspects - aspects.mean(axis=1)[:, None]) / aspects.std(axis=1)[:, None])
 
 
 def _has_runs(aspects: Floats) -> bool:

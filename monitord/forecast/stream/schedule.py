@@ -8,54 +8,78 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitord.forecast.contract import Floats
-from monitord.forecast.stream.rows import inner_range
+from monitord.forecast.stream.rows import inner_range, middle
 
 _SHORTEST = 8
-_LONGEST = 256
-_BLOCK = 12
+_LONGEST = 240
+_BLOCK = 16
 _STRAYS_IN_A_BREAK = 3
 
 
 @dataclass(slots=True)
 class Schedule:
-    """Counts rows down to the next fit: soon while young or after a break, then more rarely."""
+    """Counts rows down to the next fit: soon while young or after a break, then more rarely.
+
+    A break is a few rows whose value, running level or running size of move lies well outside
+    all that the last fit had seen, its trend allowed for. The fields are saved in this order.
+    """
 
     wait: float = _SHORTEST
     interval: float = _SHORTEST
+    strays: float = 0
+    line: float = 0.0
+    slope: float = 0.0
     floor: float = -math.inf
     ceiling: float = math.inf
     level: float = 0.0
     lowest_level: float = -math.inf
     highest_level: float = math.inf
-    strays: float = 0
-    """Rows since the last fit whose value or running level was well outside all it had seen."""
+    previous: float = 0.0
+    move: float = 0.0
+    largest_move: float = math.inf
 
     def count(self, value: float) -> None:
         """Note a finished row."""
         self.wait -= 1
-        usual = self.floor <= value <= self.ceiling
-        if usual:
+        self.line += self.slope
+        value -= self.line
+        if self.floor <= value <= self.ceiling:
             self.level += (value - self.level) / _BLOCK
-        if not (usual and self.lowest_level <= self.level <= self.highest_level):
-            self.strays += 1
-            if self.strays == _STRAYS_IN_A_BREAK:
-                self.wait = min(self.wait, _SHORTEST / 2)
-                self.interval = _SHORTEST
+            self.move += (abs(value - self.previous) - self.move) / _BLOCK
+            self.previous = value
+            usual_level = self.lowest_level <= self.level <= self.highest_level
+            if usual_level and self.move <= self.largest_move:
+                return
+        self.strays += 1
+        if self.strays == _STRAYS_IN_A_BREAK:
+            self.wait = min(self.wait, _SHORTEST)
+            self.interval = _SHORTEST
 
     def restart(self, values: Floats) -> None:
         """Begin the wait that follows a fit on these values."""
         self.interval = min(2 * self.interval, max(_SHORTEST, len(values) / 8), _LONGEST)
         # Series that started together would otherwise refit together for ever.
         stagger = zlib.crc32(struct.pack("<4d", *values.take(range(-4, 0), mode="wrap"))) / 2**32
-        self.wait = round(self.interval * (0.7 + 0.6 * stagger))
+        self.wait, self.strays = round(self.interval * (0.7 + 0.6 * stagger)), 0
+        third = max(len(values) // 3, 1)
+        rise = middle(values[-third:]) - middle(values[:third])
+        self.slope = rise / max(len(values) - third, 1)
+        self.line = -self.slope  # the last row is still open, and has yet to be counted
+        rounding = 1e-12 * abs(middle(values))
+        values = values - self.slope * np.arange(1 - len(values), 1)
         lowest, highest = inner_range(values, spare=2)
-        margin = (highest - lowest) / 4
-        self.floor, self.ceiling, self.strays = lowest - margin, highest + margin, 0
-        blocks = len(values) // _BLOCK
-        if blocks >= 16:
-            recent = np.clip(values[-blocks * _BLOCK :], self.floor, self.ceiling)
-            levels = recent.reshape(blocks, _BLOCK).mean(axis=1)
-            margin = float(np.ptp(levels)) / 10 + 1e-12 * abs(highest)
-            self.lowest_level = float(levels.min()) - margin
-            self.highest_level = float(levels.max()) + margin
-            self.level = float(levels[-1])
+        margin = (highest - lowest) / 4 + rounding
+        self.floor, self.ceiling = lowest - margin, highest + margin
+
+        blocks = (len(values) - 1) // _BLOCK
+        if blocks < 16:
+            return
+        recent = np.clip(values[-blocks * _BLOCK - 1 :], self.floor, self.ceiling)
+        levels = recent[1:].reshape(blocks, _BLOCK).mean(axis=1)
+        moves = np.abs(np.diff(recent)).reshape(blocks, _BLOCK).mean(axis=1)
+        margin = float(np.ptp(levels)) / 8 + rounding
+        self.lowest_level = float(levels.min()) - margin
+        self.highest_level = float(levels.max()) + margin
+        self.largest_move = 1.02 * float(moves.max()) + rounding
+        self.level, self.move = float(levels[-1]), float(moves[-1])
+        self.previous = float(recent[-1])

@@ -1,0 +1,126 @@
+"""Changes that a series has never shown before: a jump to a new level, or the onset of a drift.
+
+A series that has always come back to one level teaches the expansion to expect just that, so
+after such a change it would go on forecasting the old level. Redrawing the earlier rows as if the
+new state had always held keeps what they teach. Where such changes are common they are left in,
+as part of how the series behaves.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from monitord.forecast.contract import Floats
+from monitord.forecast.stream.rows import Indices, Rows, inner_range, middle
+
+_MOST = 2
+_CLEAR = 6.0  # standard deviations
+_WINDOWS = (16, 64)
+_LASTED = 8
+_SETTLING = 128
+
+
+@dataclass(frozen=True, slots=True)
+class Shifts:
+    starts: Indices
+    """The first row after each change."""
+    jumps: Floats
+    """For each: the level before, the level after, and how many times the noise has grown."""
+    drift: float
+    """For each row since the first of `starts`, if it is the onset of one and no jump."""
+
+    @classmethod
+    def find(cls, values: Floats) -> Self:
+        centre = middle(values)
+        tamed = np.clip(values, *inner_range(values, spare=2)) - centre
+        start, drift = _onset(tamed[:-2])  # the last two of a rise have been clipped
+        if drift:
+            return cls(np.array([start]), np.empty(0), drift)
+        for window in _WINDOWS:
+            if len(values) < 6 * window:
+                break
+            starts = _peaks(_scores(tamed, window), window)
+            if len(starts) > _MOST:
+                break
+            stretches = np.split(tamed, starts)
+            sides = [(one[-_SETTLING:], two[:_SETTLING]) for one, two in pairwise(stretches)]
+            if starts and all(_is_jump(*pair) for pair in sides):
+                jumps = [
+                    (centre + before.mean(), centre + after.mean(), _noise_ratio(before, after))
+                    for before, after in sides
+                ]
+                return cls(np.array(starts), np.array(jumps), 0.0)
+        return cls(np.empty(0, np.intp), np.empty(0), 0.0)
+
+    def undone(self, rows: Rows) -> Rows:
+        if not len(self.starts):
+            return rows
+        readings = np.stack([rows.last, rows.high, rows.low])
+        if self.drift:
+            readings[:, : self.starts[0]] += np.arange(-self.starts[0], 0) * self.drift
+        for start, (before, after, ratio) in zip(self.starts, self.jumps.tolist(), strict=False):
+            readings[:, :start] = after + (readings[:, :start] - before) * ratio
+        return Rows(rows.cells, readings[0], readings[1], readings[2])
+
+
+def _scores(values: Floats, window: int) -> Floats:
+    """For each row, how the means before and after it differ. Over 1 is far more than usual."""
+    sums = np.append(0.0, values.cumsum())
+    at = np.arange(window, len(values) - _LASTED + 1)
+    after = np.minimum(len(values) - at, window)
+    changes = (sums[at + after] - sums[at]) / after - (sums[at] - sums[at - window]) / window
+    scores = np.abs(changes - middle(changes)) * np.sqrt(2 * after / (after + window))
+    clear = _CLEAR * 1.48 * middle(scores) + 1e-9 * float(np.ptp(values)) or 1.0
+    return np.append(np.zeros(window), scores / clear)
+
+
+def _peaks(scores: Floats, window: int) -> list[int]:
+    """The rows with a clear score, a window apart. It stops once there are too many."""
+    found: list[int] = []
+    while len(found) <= _MOST and scores.max() > 1:
+        found.append(int(scores.argmax()))
+        scores[max(found[-1] - window, 0) : found[-1] + window + 1] = 0.0
+    return sorted(found)
+
+
+def _is_jump(before: Floats, after: Floats) -> bool:
+    """Whether both stretches are level, unlike a ramp or a burst."""
+    jump = float(after.mean() - before.mean())
+    doubts = [
+        before[-_WINDOWS[0] :].mean() - before.mean(),
+        after[: len(after) // 2].mean() - after[len(after) // 2 :].mean(),
+        middle(after) - middle(before) - jump,
+    ]
+    return bool(np.abs(doubts).max() < abs(jump) / 3)
+
+
+def _noise_ratio(before: Floats, after: Floats) -> float:
+    """1, unless the noise has clearly changed along with the level."""
+    was, now = (float(np.abs(np.diff(stretch[2:-2])).mean()) for stretch in (before, after))
+    if not was or not now or abs(math.log(now / was)) < 4 / math.sqrt(len(after)):
+        return 1.0
+    return min(max(now / was, 0.2), 5.0)
+
+
+def _onset(values: Floats) -> tuple[int, float]:
+    """Where a level turns into a line, and its slope; 0 if a jump or a curve fits better."""
+    count = len(values)
+    centred = values - values.mean()
+    lengths = np.arange(1.0, count // 2)
+    last_sums = centred[::-1].cumsum()[: len(lengths)]
+    as_jump = last_sums**2 / (lengths * (1 - lengths / count))
+    along, total = last_sums.cumsum(), lengths.cumsum()
+    slopes = along / ((lengths**2).cumsum() - total**2 / count)
+    best = int((slopes * along).argmax())
+    if best < _LASTED or slopes[best] * along[best] <= as_jump.max():
+        return 0, 0.0
+    start = count - best - 2
+    left = values - slopes[best] * np.maximum(np.arange(count) - start, 0)
+    before, rise = left[:start], abs(slopes[best]) * best
+    straight = left[start:].std() <= 2 * before.std() + 0.05 * rise
+    unheard_of = rise > max(4.5 * before.std(), 1.2 * np.abs(before - before.mean()).max())
+    was_level = abs(before[: start // 2].mean() - before[start // 2 :].mean()) < rise / 10
+    return start, float(slopes[best]) if straight and unheard_of and was_level else 0.0
