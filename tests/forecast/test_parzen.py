@@ -32,3 +32,9 @@ def test_each_row_is_picked_as_often_as_its_weight_deserves(weights, count):
     picked = np.bincount(parzen.pick(weights, count), minlength=len(weights))
     assert np.abs(picked - count * weights / weights.sum()).max() <= 1
     assert not picked[weights == 0].any()
+
+
+def test_kernel_noise_follows_its_law_in_any_stretch():
+    noise = parzen.kernel_noise(1000)
+    assert stats.kstest(noise, stats.t(3).cdf).statistic < 0.001
+    assert stats.kstest(noise[300:340], stats.t(3).cdf).statistic < 0.1

@@ -17,7 +17,7 @@ from monitord.forecast.stream.rows import DAY, WEEK, Rows, middle
 from monitord.forecast.stream.schedule import Schedule
 
 CAPACITY = 4096
-_CAPACITY_WITH_EXTREMES = 3072  # such rows take more room
+_CAPACITY_WITH_EXTREMES = 2560  # such rows take more room
 _OWN_ROWS_ENOUGH = 1024
 _LATE_READINGS = 256
 _FAR = 2.0**20  # cells; single precision counts sixteen such gaps exactly

@@ -13,8 +13,8 @@ from monitord.forecast.stream.levels import Levels
 from monitord.forecast.stream.recursion import Recursion
 from monitord.forecast.stream.rows import LARGEST, Rows
 from monitord.forecast.stream.scales import PLAIN, RANKED, Scales
-from monitord.forecast.stream.source import Source
 from monitord.forecast.stream.shifts import Shifts
+from monitord.forecast.stream.source import Source
 from monitord.forecast.stream.tail import Tail, clearest_drift
 from monitord.forecast.stream.windows import Windows
 
@@ -40,9 +40,11 @@ class Model:
     @classmethod
     def fit(cls, rows: Rows, task: Task, width: float) -> Self:
         limits, signs = limits_of(task)
-        levels, shifts = Levels.fit(rows, limits, signs), Shifts.find(rows.last)
+        row = width * rows.pace()
+        levels = Levels.fit(rows, limits, signs)
+        shifts = Shifts.find(rows.last, max(task.horizons) / row)
         rows = shifts.undone(rows)
-        scales = Scales.fit(rows, limits, signs, min(task.horizons) / width / rows.pace())
+        scales = Scales.fit(rows, limits, signs, min(task.horizons) / row)
         rows = scales.tame(rows)
         scaled = scales.of(rows.last)
         layout = Layout.fit(rows, scaled[RANKED], task, width)

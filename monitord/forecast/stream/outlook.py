@@ -59,7 +59,7 @@ class Outlook:
         source, terms = self.model.source, self.tracker.terms
         latest = terms[:, :, running.LATEST]
         if source.is_recursion:
-            known = self.tracker.expectation[:1, 0] + source.intercept
+            known = self.tracker.expectation[:, 0] + source.intercept
             return Present(rows, latest[:1, 0], known + source.on_time * rows.cells[-1], _ONE)
         rows = self.model.cleaned(rows)
         origin = np.array([len(rows) - 1])

@@ -30,10 +30,9 @@ _TIME = running.MEANS.stop
 _ONE = _TIME + 1
 _SIZE = _ONE + 1
 
-_REVERSION = 9.0
+_REVERSION = 5.0
 _TREND = 14.0
-"""The gains in deviance that a random walk shows, one time in twenty, for a level to return to
-and for a line to return to."""
+"""The least gains in deviance for a level to return to, and for a line, over a random walk."""
 _SURPRISE = 3.3  # a normal score; independent coefficients fail one of the checks about 3 % of fits
 _FARTHEST = 20.0  # median deviations; rarer coefficients than that are events, with causes
 _PATHS = 1000
@@ -69,8 +68,13 @@ class Recursion:
             influence = expansion.influence(len(chosen))[:, 0]
             slopes += contrasts[:, chosen] @ influence
             slopes[_ONE] -= mean[chosen] @ influence
+        coefficients = latest[1:] - states[:-1] @ slopes
+        if running.LATEST not in chosen:
+            # Every walk has gone somewhere. Only a drift that stands out of that is carried on.
+            doubt = 2 * coefficients.var() / len(coefficients)
+            slopes[_ONE] *= 1 - doubt**2 / (slopes[_ONE] ** 4 + doubt**2 + 1e-100)
         extremes = scales.of(np.column_stack([rows.high, rows.low]))[PLAIN, 3:] - latest[1:, None]
-        coefficients = np.column_stack([latest[1:] - states[:-1] @ slopes, extremes])
+        coefficients = np.column_stack([coefficients, extremes])
         return cls(layout, states[:-1], slopes, coefficients, len(used))
 
     def is_independent(self) -> bool:
@@ -126,7 +130,7 @@ class Recursion:
             on_running=on_running,
             on_looked_up=nothing,
             on_own=nothing,
-            bounds=np.empty(0),
+            bounds=np.empty((2, 0)),
             moves=np.empty(0),
             usual=np.empty(0),
             exponents=np.empty(0),
@@ -182,13 +186,13 @@ class Recursion:
     def _entry(self) -> Floats:
         """How a new reading enters the state."""
         entry = np.zeros(_SIZE)
-        entry[:_TIME] = running.transition(tuple(self.layout.memories))[running.COUNT, :_TIME]
+        entry[:_TIME] = running.transition(self.layout.memories)[running.COUNT, :_TIME]
         return entry
 
     def _transition(self) -> Floats:
         """The expectation of the next state, given this one."""
         matrix = np.eye(_SIZE)
-        matrix[:_TIME, :_TIME] = running.transition(tuple(self.layout.memories))[:_TIME, :_TIME].T
+        matrix[:_TIME, :_TIME] = running.transition(self.layout.memories)[:_TIME, :_TIME].T
         matrix[_TIME, _ONE] = self.layout.pace
         return matrix + np.outer(self._entry(), self.slopes)
 

@@ -82,10 +82,12 @@ class Scales:
 
     def of_one(self, value: float) -> tuple[float, float]:
         """As `of`, without the cost of arrays."""
-        plain = (min(max(value, self.floor), self.ceiling) - self.centre) / self.spread
+        if not self.floor <= value <= self.ceiling:
+            value = min(max(value, self.floor), self.ceiling)
+        plain = (value - self.centre) / self.spread
         knots, scores = self.knots.data, self.scores.data
         above = bisect_right(knots, plain)
-        score: float = scores[max(above - 1, 0)]
+        score: float = scores[above - 1 if above else 0]
         if 0 < above < len(knots):
             left = knots[above - 1]
             score += (scores[above] - score) * (plain - left) / (knots[above] - left)

@@ -1,7 +1,6 @@
 """When a series is fitted again. Only its readings decide, so every replay decides alike."""
 
 import math
-import struct
 import zlib
 from dataclasses import dataclass
 
@@ -58,9 +57,7 @@ class Schedule:
     def restart(self, values: Floats) -> None:
         """Begin the wait that follows a fit on these values."""
         self.interval = min(2 * self.interval, max(_SHORTEST, len(values) / 8), _LONGEST)
-        # Series that started together would otherwise refit together for ever.
-        stagger = zlib.crc32(struct.pack("<4d", *values.take(range(-4, 0), mode="wrap"))) / 2**32
-        self.wait, self.strays = round(self.interval * (0.7 + 0.6 * stagger)), 0
+        self.wait, self.strays = round(self.interval * (0.7 + 0.6 * _stagger(values[-24:]))), 0
         third = max(len(values) // 3, 1)
         rise = middle(values[-third:]) - middle(values[:third])
         self.slope = rise / max(len(values) - third, 1)
@@ -83,3 +80,13 @@ class Schedule:
         self.largest_move = 1.02 * float(moves.max()) + rounding
         self.level, self.move = float(levels[-1]), float(moves[-1])
         self.previous = float(recent[-1])
+
+
+def _stagger(values: Floats) -> float:
+    """A number in [0, 1) that keeps series which started together from refitting together.
+
+    It comes from where the values turn, if they do, so that a change of unit changes no fit.
+    """
+    moves = np.sign(np.diff(values))
+    turns = moves[1:] != moves[:-1]
+    return zlib.crc32((turns if turns.any() else values).tobytes()) / 2**32

@@ -21,6 +21,7 @@ _CLEAR = 6.0  # standard deviations
 _WINDOWS = (16, 64)
 _LASTED = 8
 _SETTLING = 128
+_RECENT = 320
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +34,8 @@ class Shifts:
     """For each row since the first of `starts`, if it is the onset of one and no jump."""
 
     @classmethod
-    def find(cls, values: Floats) -> Self:
+    def find(cls, values: Floats, horizon: float) -> Self:
+        """A jump is left in once the rows since, many times the `horizon`, can speak for it."""
         centre = middle(values)
         tamed = np.clip(values, *inner_range(values, spare=2)) - centre
         start, drift = _onset(tamed[:-2])  # the last two of a rise have been clipped
@@ -47,7 +49,8 @@ class Shifts:
                 break
             stretches = np.split(tamed, starts)
             sides = [(one[-_SETTLING:], two[:_SETTLING]) for one, two in pairwise(stretches)]
-            if starts and all(_is_jump(*pair) for pair in sides):
+            recent = len(stretches[-1]) < max(_RECENT, 6 * horizon)
+            if starts and recent and all(_is_jump(*pair) for pair in sides):
                 jumps = [
                     (centre + before.mean(), centre + after.mean(), _noise_ratio(before, after))
                     for before, after in sides

@@ -25,7 +25,7 @@ UNSTEADINESS = 2 * ENVELOPES
 """The term for how much the extremes on the limits' sides have varied from block to block."""
 _BLOCKS = 12
 _OF_LATE = 0.7 ** np.arange(_BLOCKS - 1)[::-1, None] / 3
-_ORIGINS = 1200
+_ORIGINS = 1024
 _UP_AND_DOWN = np.array([1.0, -1.0])[:, None, None]
 
 # The stretches between `Windows._backs`, as envelopes. Every other one after the blocks is idle.
@@ -124,7 +124,8 @@ class Windows:
         if len(origins) == 1:
             then = self._seen_from(rows, peaks, found[0])[:, None] * self._over
             return weights @ then, weights @ self._over
-        needed, places = np.unique(found, return_inverse=True)
+        wanted_rows = np.bincount(found.ravel()) > 0
+        needed, places = np.flatnonzero(wanted_rows), (wanted_rows.cumsum() - 1)[found]
         seen = self._seen_from(rows, peaks, needed).astype(np.float32).take(places, axis=1)
         seen *= self._over
         return (weights.astype(np.float32) @ seen).astype(np.float64), weights @ self._over
