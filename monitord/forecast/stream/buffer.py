@@ -110,7 +110,7 @@ class Buffer:
         cells = np.rint(past.cells * (width / self.width) + (end - self._origin) / self.width)
         past = past.at(cells)[: int(np.searchsorted(cells, rows.cells[0]))]
         self.has_history = True
-        self._borrowed = len(past) if borrowed else 0
+        self._borrowed += len(past) if borrowed else 0
         self.schedule.interval = len(past) / 64 + self.schedule.interval
         self._seal(past.then(rows).merged())
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitord.forecast.contract import Floats
 from monitord.forecast.stream import running
-from monitord.forecast.stream.regression import Regression, Sample, Slopes
+from monitord.forecast.stream.regression import LEVEL, MAIN, OTHER, Regression, Sample, Slopes
 from monitord.forecast.stream.rows import Indices, Rows
 from monitord.forecast.stream.scales import PLAIN
 from monitord.forecast.stream.windows import (
@@ -80,12 +80,12 @@ class Design:
         shared, signs = self._shared[scale], self.windows.column_signs[columns]
         level = shared[:, running.LEVEL, None]
         sizes = np.exp(self.restlessness[scale]).mean(axis=1)
-        main = np.count_nonzero(self._guess()[:, columns][:, scored], axis=1) > 0
-        main[self._first_looked_up + RECENT_BLOCKS + ENVELOPES * (self.windows.signs < 0)] = True
-        main[running.LEVEL] = False
+        kinds = np.where(self._guess()[:, columns][:, scored].any(axis=1), MAIN, OTHER)
+        kinds[self._first_looked_up + RECENT_BLOCKS + ENVELOPES * (self.windows.signs < 0)] = MAIN
+        kinds[running.LEVEL] = LEVEL
         sample = Sample(
             shared=shared - level * self._relative(),
-            main=main,
+            kinds=kinds,
             own=self._own[scale][:, :, columns] - (level * signs)[:, None],
             columns=self.columns[scale][:, columns] - shared @ self._guess()[:, columns],
             scored=scored,

@@ -78,7 +78,7 @@ class Layout:
         held = int(leads.searchsorted(reserve, side="right"))
         block = max(round(min(horizons.max(), length / 8) / pace), 8)
         nearest = min(max(round(horizons.min() / pace / 4), 2), block // 2)
-        lags, lag_weights = _lags(periods, float(horizons.max()))
+        lags, lag_weights = _lags(periods, float(horizons.max()), rows.cells[-1] - rows.cells[0])
         return cls(
             pace=pace,
             leads=leads,
@@ -129,7 +129,7 @@ def _leads(fixed: Floats, span: float, unit: int) -> Floats:
     )
 
 
-def _lags(periods: list[float], reach: float) -> tuple[Floats, Floats]:
+def _lags(periods: list[float], reach: float, span: float) -> tuple[Floats, Floats]:
     """The last few turns of each cycle, and some that ended a whole horizon ago."""
     turns = [
         np.union1d(np.arange(1, 9), math.ceil(reach / period) + np.arange(3)) for period in periods
@@ -139,4 +139,4 @@ def _lags(periods: list[float], reach: float) -> tuple[Floats, Floats]:
     weights = np.zeros((len(periods), len(lags)))
     for cycle, own in enumerate(each):
         weights[cycle, np.searchsorted(lags, own)] = _DECAY ** np.arange(len(own))
-    return lags, weights
+    return lags[lags <= span], np.ascontiguousarray(weights[:, lags <= span])

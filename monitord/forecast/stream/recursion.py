@@ -21,7 +21,7 @@ from monitord.forecast.stream import running
 from monitord.forecast.stream.bank import Bank, room_for
 from monitord.forecast.stream.blend import Blend
 from monitord.forecast.stream.layout import Layout
-from monitord.forecast.stream.rows import Rows, evenly
+from monitord.forecast.stream.rows import Rows, evenly, inner_range
 from monitord.forecast.stream.scales import PLAIN, Scales
 from monitord.forecast.stream.source import Source
 
@@ -33,8 +33,8 @@ _SIZE = _ONE + 1
 _REVERSION = 5.0
 _TREND = 14.0
 """The least gains in deviance for a level to return to, and for a line, over a random walk."""
-_SURPRISE = 3.3  # a normal score; independent coefficients fail one of the checks about 3 % of fits
-_FARTHEST = 20.0  # median deviations; rarer coefficients than that are events, with causes
+_SURPRISE = 3.6  # a normal score, high because there are some twenty checks
+_FARTHEST = 50.0  # median deviations; rarer coefficients than that are events, with causes
 _PATHS = 1000
 _EXACT = 1e-7
 
@@ -199,6 +199,7 @@ class Recursion:
     def _follows_readings(self, aspects: Floats) -> bool:
         """Whether powers and products of the last readings foretell any of the aspects."""
         readings = self.states[:, running.READINGS]
+        readings = np.clip(readings, *inner_range(readings[:, 0], len(readings) // 50))
         terms = expansion_terms("product-3", readings.shape[1]).of(readings)
         count = terms.shape[1]
         expansion = Expansion.fit(np.hstack([terms, aspects.T]), observed=count)
@@ -252,7 +253,7 @@ def _has_runs(aspects: Floats) -> bool:
 
 def _has_rhythm(aspects: Floats) -> bool:
     count = aspects.shape[1]
-    return bool((np.abs(np.fft.rfft(aspects)) ** 2).max() / count > math.log(count) + 6.5)
+    return bool((np.abs(np.fft.rfft(aspects)) ** 2).max() / count > math.log(count) + 7)
 
 
 def _is_surprising(squares: Floats, freedom: float) -> bool:

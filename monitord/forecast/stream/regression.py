@@ -4,17 +4,17 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitord.forecast.contract import Floats
 from monitord.forecast.expansion import Expansion, moments
 from monitord.forecast.stream.rows import Indices
 
-_SHRINKAGES = np.array([[5.0, 40.0], [0.01, 0.02], [0.5, 4.0], [0.5, 400.0]])
-"""For the main terms and for the others: how many independent windows it takes for the data to
-count as much as the plain guess. The first is the usual one."""
+MAIN, LEVEL, OTHER = range(3)
+_SHRINKAGES = np.array([[5, 40, 40], [0.01, 0.02, 0.02], [0.5, 4, 4], [0.5, 0.5, 200]])
+"""For each kind of term, how many independent windows it takes for the data to count as much as
+the plain guess. The first row is the usual one, and the last suits a series that simply reverts."""
 _USUAL = 0
-_HANDICAP = np.array([1.0, 1.06, 1.03, 1.02])
+_HANDICAP = np.array([1.0, 1.06, 1.03, 0.99])
 _FOLDS = (0.4, 0.6, 0.8, 1.0)
 _FEWEST_TO_FIT = 8
 
@@ -37,8 +37,8 @@ class Sample:
 
     shared: Floats
     """Terms for every column, of all forms."""
-    main: NDArray[np.bool_]
-    """Which of them are shrunk only lightly."""
+    kinds: Indices
+    """For each of them, `MAIN`, `LEVEL` or `OTHER`."""
     own: Floats
     """(window, term, column): terms that serve one column only."""
     columns: Floats
@@ -118,9 +118,9 @@ class Regression:
         return Slopes(intercept, shared, own)
 
     def _amounts(self, terms: Indices, shrinkage: int, count: int) -> Floats:
-        main, other = _SHRINKAGES[shrinkage] / self._sample.independent
-        amounts = np.full(count, other)
-        amounts[: len(terms)][self._sample.main[terms]] = main
+        by_kind = _SHRINKAGES[shrinkage] / self._sample.independent
+        amounts = np.full(count, by_kind[OTHER])
+        amounts[: len(terms)] = by_kind[self._sample.kinds[terms]]
         return amounts
 
     def _moments(self, weights: Floats, count: int) -> tuple[Floats, Floats]:

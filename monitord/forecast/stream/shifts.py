@@ -1,4 +1,4 @@
-"""Changes that a series has never shown before: a jump to a new level, or the onset of a drift.
+"""Changes that a series has never shown before: a jump, the onset of a drift, or louder noise.
 
 A series that has always come back to one level teaches the expansion to expect just that, so
 after such a change it would go on forecasting the old level. Redrawing the earlier rows as if the
@@ -56,6 +56,10 @@ class Shifts:
                     for before, after in sides
                 ]
                 return cls(np.array(starts), np.array(jumps), 0.0)
+        start, ratio = _louder(tamed, max(_RECENT, round(6 * horizon)))
+        if ratio > 1:
+            level = centre + tamed[max(start - _SETTLING, 0) :].mean()
+            return cls(np.array([start]), np.array([[level, level, ratio]]), 0.0)
         return cls(np.empty(0, np.intp), np.empty(0), 0.0)
 
     def undone(self, rows: Rows) -> Rows:
@@ -106,6 +110,24 @@ def _noise_ratio(before: Floats, after: Floats) -> float:
     if not was or not now or abs(math.log(now / was)) < 4 / math.sqrt(len(after)):
         return 1.0
     return min(max(now / was, 0.2), 5.0)
+
+
+def _louder(values: Floats, within: int) -> tuple[int, float]:
+    """Where the last rows began to move more than ever, and by how many times; else 1."""
+    moves = np.abs(np.diff(values))
+    excess = (moves - moves.mean())[::-1].cumsum()[: min(within, len(moves) // 8)]
+    length = int((excess / np.sqrt(np.arange(len(excess)) + _LASTED)).argmax()) + 1
+    if length < 2 * _LASTED:
+        return 0, 1.0
+    stretches = values[len(values) % length :].reshape(-1, length)
+    steps, spreads = np.abs(np.diff(stretches)).mean(axis=1), stretches.std(axis=1)
+    unheard_of = steps[-1] > max(steps[:-1].max(), steps[:-1].mean() + 4.5 * steps[:-1].std())
+    was_steady = steps[:-1].min() > 0.4 * steps[:-1].mean()  # unlike a series of bursts
+    if not (unheard_of and was_steady):
+        return 0, 1.0
+    # More noise on a cycle or a trend makes neither of them larger.
+    ratio = min(steps[-1] / steps[:-1].mean(), 1.1 * spreads[-1] / spreads[:-1].mean())
+    return len(values) - length, float(ratio) if ratio > 1.3 else 1.0
 
 
 def _onset(values: Floats) -> tuple[int, float]:

@@ -72,6 +72,12 @@ def test_a_shift_of_level_is_followed(before, now):
     assert probability(after(task(20, upper=4), values)) == pytest.approx(truth, abs=0.15)
 
 
+def test_growing_noise_is_followed():
+    values = np.append(noise(2000) * np.where(np.arange(2000) < 1850, 1, 2), 0.0)
+    truth = stats.norm.cdf(2) ** 20
+    assert probability(after(task(20, upper=4), values)) == pytest.approx(truth, abs=0.25)
+
+
 def test_a_drift_is_followed_soon_after_it_sets_in():
     values = 0.1 * noise(2000) + 0.05 * np.maximum(np.arange(2000) - 1959, 0)
     assert life(after(task(20, upper=5), values))[1] == pytest.approx(57, abs=10)

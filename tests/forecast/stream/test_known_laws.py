@@ -110,11 +110,11 @@ def test_powers_beat_the_linear_form_on_a_logistic_map():
 
 def test_products_beat_powers_where_two_readings_act_together():
     values = iterated(
-        lambda last, before, shock: np.clip(0.8 * last * before + 0.6 * shock, -1.2, 1.2)
+        lambda last, before, shock: np.clip(2.15 * last * (1 - before) + 0.004 * shock, 0.01, 0.99)
     )
     error, forecaster = one_step_error(values, "auto")
     assert forecaster.estimate().method.startswith("product")
-    assert error < 0.93 * one_step_error(values, "power-3")[0]
+    assert error < 0.7 * one_step_error(values, "power-3")[0]
 
 
 @pytest.mark.parametrize("form", FORMS)
