@@ -26,7 +26,6 @@ _LIKENESS = (0.6, 0.8)
 """How many standard deviations apart each trait may be for two moments to be alike."""
 _IN_PHASE = np.log(0.1 + np.exp(6 * (np.cos(np.arange(256) * np.pi / 128) - 1))).astype(np.float32)
 _HALF_LIFE = 3000
-_KERNEL = 0.8
 
 
 def room_for(columns: int) -> int:
@@ -49,7 +48,7 @@ class Bank:
     spreads: Floats
     """For each scale and column, the unit of `codes` and the residuals' mean deviation."""
     kernel: float
-    """The width of the Parzen kernel, in mean deviations."""
+    """The width of the Parzen kernel, in mean deviations. It is wide while windows are few."""
     traits: NDArray[np.int8]
     """(trait, window): what each window's origin was like."""
     trait_scales: Floats
@@ -87,7 +86,7 @@ class Bank:
             codes=codes.astype(np.uint8, order="C"),
             steps=steps,
             spreads=spreads,
-            kernel=_KERNEL * independent**-0.25,
+            kernel=0.7 * independent**-0.25 + 3 / independent,
             traits=np.empty(0, np.int8),
             trait_scales=np.empty(0),
             phases=np.empty(0, np.uint8),

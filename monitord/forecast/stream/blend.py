@@ -21,7 +21,8 @@ _THRESHOLDS = np.array([0.1, 0.3, 0.5, 0.7, 0.85, 0.95])
 _SHARES = np.linspace(0, 1, 5)
 _STRENGTHS = np.array(list(product([0.0, 1.0], repeat=2)), dtype=np.float32)
 _DECISIVENESS = 0.8
-_LEANING = (0.0, 1.0, 0.5)
+_PRIOR = _STRENGTHS @ [1.0, 0.5]
+"""Log odds. Leanings cost little where they are idle, and short records understate them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,9 +67,9 @@ class Blend:
 
         losses = sum(_losses(trial, scales, queries, pool, weights) for trial in trials)
         excess = (losses - np.min(losses)) / (np.min(losses) + 1e-6)
-        prior = _LEANING[0] * _SHARES + (_STRENGTHS @ _LEANING[1:])[:, None]
-        trust = np.exp(prior - _DECISIVENESS * independent * excess)
+        trust = np.exp(_PRIOR[:, None] - _DECISIVENESS * independent * excess)
         trust /= trust.sum()
+        # In tenths, so that series share their arrays of draws.
         return cls(round(10 * trust.sum(axis=0) @ _SHARES) / 10, trust.sum(axis=1) @ _STRENGTHS)
 
 

@@ -11,7 +11,8 @@ from monitord.forecast.stream.outlook import Outlook
 from monitord.forecast.stream.recursion import Recursion
 from monitord.forecast.stream.rows import Rows
 from monitord.forecast.stream.scales import PLAIN
-from monitord.forecast.stream.windowed import allowed_moves, best_form, widened
+from monitord.forecast.stream.source import allowed_moves
+from monitord.forecast.stream.windowed import best_form, widened
 from monitord.forecast.stream.windows import Windows
 
 _POINTS = 48

@@ -48,10 +48,10 @@ class Layout:
     """How many rows make a block of the past, and its nearest part."""
     memories: Floats
     """The time constants of the running means, in rows."""
-    repeats: int
-    """Whether a cycle was found. The day and the week are allowed for in any case."""
+    found: float
+    """The period found in the data, or 0. The day and the week are allowed for in any case."""
     period: float
-    """Of the clearest cycle; 0 if there is none."""
+    """Of the cycle that phases refer to; 0 if there is none."""
     lags: Floats
     lag_weights: Floats
     """For each cycle, how much each of the `lags` counts."""
@@ -84,7 +84,7 @@ class Layout:
             leads=leads,
             asked=asked,
             points=np.minimum(np.floor(np.array(task.horizons) / width + 1e-6), horizons),
-            repeats=int(found > 0),
+            found=found,
             held=held,
             last=max(int(asked.max()), held),
             block=block,

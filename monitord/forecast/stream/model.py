@@ -52,7 +52,7 @@ class Model:
         trend = clearest_drift(rows.cells, scaled[PLAIN], layout)
 
         recursion = None
-        if task.method in ("auto", "linear") and not task.reserve and not layout.repeats:
+        if task.method in ("auto", "linear") and not task.reserve and not layout.found:
             recursion = Recursion.fit(rows, terms[PLAIN], scales, layout)
         if recursion is not None and recursion.is_independent():
             source = recursion.source(signs)

@@ -57,19 +57,20 @@ class Outlook:
     def present(self, rows: Rows) -> Present:
         """Update the tracker's expectation with the terms that are looked up in the rows."""
         source, terms = self.model.source, self.tracker.terms
-        latest = terms[:, :, running.LATEST]
+        expected = self.tracker.expectation[:, 0] + source.intercept
         if source.is_recursion:
-            known = self.tracker.expectation[:, 0] + source.intercept
-            return Present(rows, latest[:1, 0], known + source.on_time * rows.cells[-1], _ONE)
-        rows = self.model.cleaned(rows)
-        origin = np.array([len(rows) - 1])
-        shared, own = self.windows.looked_up(rows, origin, terms[:, :, running.LEVEL])
-        expected = (self.tracker.expectation + shared @ source.on_looked_up)[:, 0]
-        expected += source.intercept + (own[:, 0] * source.on_own).sum(axis=1)
-        least, most = source.moves + latest * self.windows.column_signs
-        expected = np.minimum(np.maximum(expected, least), most)
-        logs = restlessness(turbulence(terms, shared), source.usual) @ source.exponents
-        return Present(rows, latest[:, 0], expected, np.exp(logs.ravel()))
+            expected += source.on_time * rows.cells[-1]
+            sizes = _ONE
+        else:
+            rows, origin = self.model.cleaned(rows), np.array([len(rows) - 1])
+            shared, own = self.windows.looked_up(rows, origin, terms[:, :, running.LEVEL])
+            expected += (shared @ source.on_looked_up)[:, 0]
+            expected += (own[:, 0] * source.on_own).sum(axis=1)
+            logs = restlessness(turbulence(terms, shared), source.usual) @ source.exponents
+            sizes = np.exp(logs.ravel())
+        latest = terms[: len(expected), 0, running.LATEST].copy()
+        least, most = source.moves + latest[:, None] * self.windows.column_signs
+        return Present(rows, latest, np.minimum(np.maximum(expected, least), most), sizes)
 
     def estimate(self, present: Present, outside_for: float) -> Estimate:
         task, value = self.task, present.rows.last[-1]

@@ -23,7 +23,7 @@ from monitord.forecast.stream.blend import Blend
 from monitord.forecast.stream.layout import Layout
 from monitord.forecast.stream.rows import Rows, evenly, inner_range
 from monitord.forecast.stream.scales import PLAIN, Scales
-from monitord.forecast.stream.source import Source
+from monitord.forecast.stream.source import Source, allowed_moves
 
 # The state: the last readings and the running means, then the time and a constant.
 _TIME = running.MEANS.stop
@@ -87,8 +87,8 @@ class Recursion:
         if sizes.max() > _FARTHEST * np.median(sizes) + _EXACT:
             return False
         held = np.clip(errors, low, high)
-        tails = errors > high + _EXACT, errors < low - _EXACT
-        aspects = _standardised(np.vstack([held, np.abs(held - middle), *tails]))
+        rare = sizes > np.quantile(sizes, 0.95) + _EXACT
+        aspects = _standardised(np.vstack([held, np.abs(held - middle), rare]))
         if len(aspects) and self._follows_readings(aspects):
             return False
         aspects = np.vstack([aspects, _standardised(self.coefficients[:, 1:].T)])
@@ -120,6 +120,7 @@ class Recursion:
         overshoots = residuals.mean(axis=0)
         slopes[: len(peaks), _ONE] += overshoots
 
+        column_signs = np.append(signs.repeat(len(steps)), np.ones(len(layout.points)))
         on_running = np.zeros((1, running.COUNT, len(slopes)), np.float32)
         on_running[0, :_TIME] = slopes[:, :_TIME].T
         nothing = np.empty(0, np.float32)
@@ -131,7 +132,7 @@ class Recursion:
             on_looked_up=nothing,
             on_own=nothing,
             bounds=np.empty((2, 0)),
-            moves=np.empty(0),
+            moves=self._allowed_moves(slopes, column_signs)[:, None],
             usual=np.empty(0),
             exponents=np.empty(0),
             bank=Bank.of_equals((residuals - overshoots)[None], len(self.states)),
@@ -173,8 +174,14 @@ class Recursion:
         foretold = self._foretold(max(int(leads.max() / self.layout.pace + 0.05), 1))
         drawn = random.choice(self._pool(random)[:, 0], (len(foretold), _PATHS))
         errors = self._at(self._errors(drawn, random), leads)
-        expected = self._at(foretold, leads) @ np.append(terms[:_TIME], [cell, 1.0])
+        slopes = self._at(foretold, leads)
+        bounds = terms[running.LATEST] + self._allowed_moves(slopes, np.ones(len(leads)))
+        expected = np.clip(slopes @ np.append(terms[:_TIME], [cell, 1.0]), *bounds)
         return expected, np.quantile(errors, shares, axis=1)
+
+    def _allowed_moves(self, slopes: Floats, signs: Floats) -> Floats:
+        moves = self.states @ slopes.T - self.states[:, running.LATEST, None] * signs
+        return allowed_moves(moves, slack=3 * float(self.coefficients[:, 0].std()))
 
     def _pool(self, random: np.random.Generator) -> Floats:
         """Parzen draws, with the mean and the spread of the coefficients themselves."""

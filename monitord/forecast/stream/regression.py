@@ -14,7 +14,8 @@ _SHRINKAGES = np.array([[5, 40, 40], [0.01, 0.02, 0.02], [0.5, 4, 4], [0.5, 0.5,
 """For each kind of term, how many independent windows it takes for the data to count as much as
 the plain guess. The first row is the usual one, and the last suits a series that simply reverts."""
 _USUAL = 0
-_HANDICAP = np.array([1.0, 1.06, 1.03, 0.99])
+_HANDICAP = np.array([1.0, 1.06, 1.03, 1.0])
+"""A shrinkage that trusts the data more has to win by more."""
 _FOLDS = (0.4, 0.6, 0.8, 1.0)
 _FEWEST_TO_FIT = 8
 
@@ -85,7 +86,7 @@ class Regression:
         return self._tried[key]
 
     def best_shrinkages(self, terms: Indices) -> Indices:
-        """One for each scored column. Leaving the usual one has to pay."""
+        """One for each scored column. With too few windows to check on, it is the usual one."""
         losses = [self.loss(terms, each) * handicap for each, handicap in enumerate(_HANDICAP)]
         return np.asarray(np.argmin(losses, axis=0))
 

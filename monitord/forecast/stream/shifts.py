@@ -16,8 +16,9 @@ import numpy as np
 from monitord.forecast.contract import Floats
 from monitord.forecast.stream.rows import Indices, Rows, inner_range, middle
 
-_MOST = 2
+_MOST = 2  # jumps; more than that are a habit
 _CLEAR = 6.0  # standard deviations
+# In rows:
 _WINDOWS = (16, 64)
 _LASTED = 8
 _SETTLING = 128
@@ -36,7 +37,7 @@ class Shifts:
     @classmethod
     def find(cls, values: Floats, horizon: float) -> Self:
         """A jump is left in once the rows since, many times the `horizon`, can speak for it."""
-        centre = middle(values)
+        centre, recently = middle(values), max(_RECENT, round(6 * horizon))
         tamed = np.clip(values, *inner_range(values, spare=2)) - centre
         start, drift = _onset(tamed[:-2])  # the last two of a rise have been clipped
         if drift:
@@ -49,14 +50,13 @@ class Shifts:
                 break
             stretches = np.split(tamed, starts)
             sides = [(one[-_SETTLING:], two[:_SETTLING]) for one, two in pairwise(stretches)]
-            recent = len(stretches[-1]) < max(_RECENT, 6 * horizon)
-            if starts and recent and all(_is_jump(*pair) for pair in sides):
+            if starts and len(stretches[-1]) < recently and all(_is_jump(*pair) for pair in sides):
                 jumps = [
                     (centre + before.mean(), centre + after.mean(), _noise_ratio(before, after))
                     for before, after in sides
                 ]
                 return cls(np.array(starts), np.array(jumps), 0.0)
-        start, ratio = _louder(tamed, max(_RECENT, round(6 * horizon)))
+        start, ratio = _louder(tamed, recently)
         if ratio > 1:
             level = centre + tamed[max(start - _SETTLING, 0) :].mean()
             return cls(np.array([start]), np.array([[level, level, ratio]]), 0.0)

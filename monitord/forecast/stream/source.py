@@ -14,7 +14,8 @@ from monitord.forecast.stream.blend import Blend
 class Source:
     """Arrays have the scale as their first axis, and the column as their last.
 
-    A recursion uses only the plain scale and looks nothing up, so those arrays are empty.
+    A recursion uses only the plain scale and looks nothing up, and only it has a slope on time.
+    Arrays that are not used are empty.
     """
 
     form: int
@@ -37,3 +38,13 @@ class Source:
     @property
     def is_recursion(self) -> bool:
         return not self.on_looked_up.size
+
+
+def allowed_moves(moves: Floats, slack: float = 0.0) -> Floats:
+    """A little more than the range of past moves, which lie along the last axis but one.
+
+    Slopes say nothing of a present that is unlike all the past, such as the moment after a jump.
+    """
+    least, most = moves.min(axis=-2), moves.max(axis=-2)
+    margin = (most - least) / 4 + slack
+    return np.stack([least - margin, most + margin])

@@ -13,7 +13,8 @@ from monitord.forecast.stream.layout import Layout, covered
 from monitord.forecast.stream.rows import Rows
 
 _BLOCKS = 16
-_SIGNIFICANT = 3.5
+_LEAST_SHAPE = 0.03  # no drift holds exactly
+_SIGNIFICANT = 2.8  # standard errors, and more the fewer blocks there are
 _GRID = np.geomspace(1e-3, 1, 40)
 _SCORES = np.linspace(-3.5, 3.5, 29)
 
@@ -62,7 +63,7 @@ class Tail:
             if sign * self.drift > 0 and distance < 1e12:
                 law = self._law(max(distance, self.spread))
                 likely = law.scale * np.exp(_SCORES * min(law.shape, 1.5))
-                further = np.union1d(further, likely)
+                further = np.union1d(further, likely[likely > 1e-6])
         if self.diffusion:
             # A wanderer that has not failed has mostly wandered off, so its hazard falls.
             alive = np.exp(-2 * hazard * span * (np.sqrt(1 + further / span) - 1))
@@ -79,27 +80,28 @@ class Tail:
         """The doubts about the drift and the starting point widen the law, as more noise would."""
         life = distance / abs(self.drift)
         variance = self.diffusion * life + self.drift_variance * life**2 + self.spread**2
-        return DN(life, max(math.sqrt(variance) / distance, 1e-3))
+        return DN(life, max(math.sqrt(variance) / distance, _LEAST_SHAPE))
 
 
 def clearest_drift(cells: Floats, values: Floats, layout: Layout) -> Wiener:
     """The drift of the latest stretch that shows one beyond doubt, or of a longer one that agrees.
 
-    Blocks are whole turns of the cycle, so that a morning's rise is no drift.
+    A stretch takes in a whole cycle, so that a morning's rise is no drift.
     """
     best = Wiener(0.0, 0.0, 0.0)
-    turn = max(round(layout.period / layout.pace), 1)
+    turn = max(round(layout.found / layout.pace), 1)
+    shortest = max(layout.period, 2 * layout.leads[layout.last]) / layout.pace
     sizes = {max(len(values) // (_BLOCKS * part * turn), 1) * turn for part in (1, 3, 9)}
     for size in sorted(sizes):
         count = min(len(values) // size, _BLOCKS)
-        if count < 5 or (size * count < layout.leads[-1] / layout.pace):
+        if count < 5 or size * count < 0.9 * shortest:
             continue
         times = cells[-count * size :].reshape(count, size).mean(axis=1)
         found = Wiener.from_readings(
             times, values[-count * size :].reshape(count, size).mean(axis=1)
         )
-        clear = abs(found.drift) > _SIGNIFICANT * (1 + 4 / count) / 1.25 * found.drift_variance**0.5
-        agrees = not best.drift or found.drift_variance < best.drift_variance
+        clear = abs(found.drift) > _SIGNIFICANT * (1 + 4 / count) * found.drift_variance**0.5
+        agrees = not best.drift or (found.drift - best.drift) ** 2 < 16 * best.drift_variance
         if clear and agrees and abs(found.drift) * size > 1e-9:
             best = found
     return best

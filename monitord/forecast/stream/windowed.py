@@ -15,7 +15,7 @@ from monitord.forecast.stream.layout import Layout
 from monitord.forecast.stream.regression import Regression
 from monitord.forecast.stream.rows import Indices, evenly
 from monitord.forecast.stream.scales import PLAIN, RANKED
-from monitord.forecast.stream.source import Source
+from monitord.forecast.stream.source import Source, allowed_moves
 
 _HANDICAP = {"linear": 1.0, "power-2": 1.02, "power-3": 1.03, "product-2": 1.03, "product-3": 1.05}
 """A richer form has more ways to win by luck, so it has to win by more."""
@@ -87,15 +87,6 @@ def widened(residuals: Floats, independent: float) -> Floats:
     """Errors will be larger than residuals were, the more so the fewer windows there are."""
     centres = residuals.mean(axis=-2, keepdims=True)
     return np.asarray(centres + (residuals - centres) * math.sqrt(1 + _YOUTH / independent))
-
-
-def allowed_moves(moves: Floats) -> Floats:
-    """A little more than the range of the windows' moves.
-
-    Slopes say nothing of a present that is unlike any window, such as the moment after a jump.
-    """
-    least, most = moves.min(axis=-2), moves.max(axis=-2)
-    return np.stack([least - (most - least) / 4, most + (most - least) / 4])
 
 
 def _scored(layout: Layout, sides: int) -> tuple[Indices, Indices]:

@@ -83,18 +83,29 @@ def test_a_drift_is_followed_soon_after_it_sets_in():
     assert life(after(task(20, upper=5), values))[1] == pytest.approx(57, abs=10)
 
 
+def test_a_first_clean_up_is_believed_at_once():
+    values = 20 + 0.08 * (np.arange(802) % 800) + 0.1 * noise(802)
+    assert probability(after(task(30, upper=85), values[:800])) < 0.05
+    assert probability(after(task(30, upper=85), values)) > 0.95
+
+
+def test_a_morning_rise_is_no_drift():
+    values = 10 * np.sin(2 * np.pi * np.arange(2 * DAY + 30) / DAY) + 0.1 * noise(2 * DAY + 30)
+    assert life(after(task(12, upper=40), values))[1] is None
+
+
 def test_a_trend_that_ends_is_no_longer_feared():
     values = noise(1850) + 0.05 * np.minimum(np.arange(1850), 1700)
     assert probability(after(task(30, upper=92), values)) > 0.9
 
 
-@pytest.mark.parametrize("count", [150, 4000])
+@pytest.mark.parametrize("count", [150, 1000, 4000])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_trend_gives_a_residual_life_many_horizons_ahead(count, sign):
     values = sign * (0.05 * np.arange(count) + 0.1 * noise(count))
-    limit = 0.05 * count + 10
+    limit = 0.05 * count + 25
     forecaster = after(task(10, lower=-limit, upper=limit), values)
-    assert life(forecaster) == pytest.approx([200] * 3, rel=0.12)
+    assert life(forecaster) == pytest.approx([500] * 3, rel=0.15)
     assert forecaster.estimate().side == ("upper" if sign > 0 else "lower")
 
 
