@@ -147,5 +147,7 @@ def _onset(values: Floats) -> tuple[int, float]:
     before, rise = left[:start], abs(slopes[best]) * best
     straight = left[start:].std() <= 2 * before.std() + 0.05 * rise
     unheard_of = rise > max(4.5 * before.std(), 1.2 * np.abs(before - before.mean()).max())
+    lag = max(min(best, start // 4), 1)  # a random walk gets far now and then without any drift
+    unheard_of &= rise > 3.3 * (before[lag:] - before[:-lag]).std() * math.sqrt(best / lag)
     was_level = abs(before[: start // 2].mean() - before[start // 2 :].mean()) < rise / 10
     return start, float(slopes[best]) if straight and unheard_of and was_level else 0.0

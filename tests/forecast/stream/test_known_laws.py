@@ -80,6 +80,12 @@ def test_a_gaussian_sequence_gives_the_multivariate_normal_probability(latest):
         assert failsafe.expected == pytest.approx(law.mean[-1], abs=0.15)
 
 
+def test_a_random_walk_is_seldom_taken_for_a_new_drift():
+    walks = [noise(4000, seed).cumsum() for seed in range(100)]
+    moves = [after(task(20, upper=1e3), x).estimate().failsafe[0].expected - x[-1] for x in walks]
+    assert np.mean(np.abs(moves) > 1.2) <= 0.05
+
+
 def iterated(law, count=2200):
     values = [0.1, 0.2]
     for shock in noise(count):
