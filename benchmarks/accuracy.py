@@ -31,7 +31,7 @@ def _runs(path: Path, keys: Case) -> list[Run]:
     return read_history(path, parameter, dialect=TableFormat())
 
 
-def _stream(data: Path, case: Case) -> tuple[Floats, Floats, list[float]]:
+def _stream(data: Path, case: Case) -> tuple[Floats, Floats, Floats, list[float]]:
     horizon = case["horizon"]
     keys = {"name": case["value"], "step": case["step"], "horizons": [horizon], "upper": 1}
     (run,) = _runs(data / case["file"], keys)
@@ -46,7 +46,10 @@ def _stream(data: Path, case: Case) -> tuple[Floats, Floats, list[float]]:
     rivals = trace.risks[:, 0], straight_line(trace, watch.task, horizon)[0]
     rate = failed[watched & ~late].mean()
     briers = [float(((risk - failed)[watched & late] ** 2).mean()) for risk in (*rivals, rate)]
-    return rivals[0][watched & late], failed[watched & late], briers
+    # Whether a percentile was outlasted is judged only if the record goes on long enough to tell.
+    within = trace.residual_lives()[:, None] <= trace.lives
+    reached = np.where(trace.lives < (trace.end - trace.times)[:, None], within, np.nan)
+    return rivals[0][watched & late], failed[watched & late], reached[late], briers
 
 
 def _life(watch: Watch, run: Run, count: int) -> list[float]:
@@ -112,11 +115,13 @@ def run(folder: Path, options: argparse.Namespace) -> None:
     told = "{}: Brier {:.3f}, straight line {:.3f}, base rate {:.3f}".format
     for case in cases.get("stream", []):
         scored.append(_stream(data, case))
-        print(told(case["name"], *scored[-1][2]), flush=True)
+        print(told(case["name"], *scored[-1][-1]), flush=True)
     if scored:
-        risks, outcomes, briers = zip(*scored, strict=True)
+        risks, outcomes, reached, briers = zip(*scored, strict=True)
         error = calibration_error(np.concatenate(risks), np.concatenate(outcomes))
         print(told("mean", *np.mean(briers, axis=0)), f"calibration error {error:.3f}", sep="; ")
+        shares = np.nanmean(np.concatenate(reached), axis=0)
+        print("lives within p05, p50 and p95: {:.2f}, {:.2f}, {:.2f}".format(*shares))
     for case in cases.get("fleet", []):
         for history, most in (("all", None), ("three", 3), ("no", 0)):
             print(f"{case['name']}, {history} other units: {_fleet(data, case, most)}", flush=True)

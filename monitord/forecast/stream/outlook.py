@@ -15,6 +15,7 @@ from monitord.forecast.stream.design import restlessness, turbulence
 from monitord.forecast.stream.model import Model, limits_of
 from monitord.forecast.stream.rows import Rows
 from monitord.forecast.stream.scales import PLAIN, RANKED
+from monitord.forecast.stream.tail import doubted
 from monitord.forecast.stream.windows import Windows
 
 _OUT_OF_REACH = 1e20
@@ -139,6 +140,9 @@ class Outlook:
         if task.reach > span:
             every = np.union1d(times, [*task.horizons, task.reach])
             times, alive = every, np.interp(every, times, alive)
+        drifts = any(sign * self.model.tail.drift > 0 for sign in self._signs)
+        if not (drifts or self.model.source.is_recursion):
+            alive = doubted(times, alive, max(task.horizons))
         return Curve(times, alive, task.paths)
 
     def _margins(self, present: Present, limits: Floats) -> NDArray[np.float32]:

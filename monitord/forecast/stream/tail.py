@@ -15,6 +15,7 @@ from monitord.forecast.stream.rows import Rows
 _BLOCKS = 16
 _LEAST_SHAPE = 0.03  # no drift holds exactly
 _SIGNIFICANT = 2.8  # standard errors, and more the fewer blocks there are
+_FRAILTY = 0.5  # the variance of that factor, in `doubted`
 _GRID = np.geomspace(1e-3, 1, 40)
 _SCORES = np.linspace(-3.5, 3.5, 29)
 
@@ -81,6 +82,22 @@ class Tail:
         life = distance / abs(self.drift)
         variance = self.diffusion * life + self.drift_variance * life**2 + self.spread**2
         return DN(life, max(math.sqrt(variance) / distance, _LEAST_SHAPE))
+
+
+def doubted(times: Floats, alive: Floats, start: float) -> Floats:
+    """Survival if the hazard after `start` is known only up to a gamma-distributed factor.
+
+    Validation reaches no further than the horizons, and real equipment has calm and troubled
+    spells: a hazard taken at its word makes the longest lives too short.
+    """
+    first = int(times.searchsorted(start))
+    last = int(np.count_nonzero(alive))
+    if first + 1 >= last:
+        return alive
+    hazard = np.log(alive[first]) - np.log(alive[first:last])
+    doubt = alive.copy()
+    doubt[first:last] = alive[first] * (1 + _FRAILTY * hazard) ** (-1 / _FRAILTY)
+    return doubt
 
 
 def clearest_drift(cells: Floats, values: Floats, layout: Layout) -> Wiener:
