@@ -46,7 +46,7 @@ def daemon_of(folder: Path, url: str, interval: str, more: str = "") -> Daemon:
 
 
 class Fleet:
-    """Series of various ages. Warming each up would take hours, so a hundred are, and are copied."""
+    """Series of various ages. Warming each up would take hours, so a hundred are copied."""
 
     def __init__(self, size: int, to_come: int) -> None:
         self.size = size

@@ -21,7 +21,7 @@ from tests.daemon import START
 _PATHS, _STEPS, _WARM, _TIMED = 1000, 100, 6000, 3000
 
 
-class Drift(PrognosticsModel):  # type: ignore[misc]
+class Drift(PrognosticsModel):
     """A level and its rate. It stays under its limit, so each path runs all its steps."""
 
     inputs: ClassVar[list[str]] = []
@@ -64,7 +64,7 @@ def run(folder: Path, options: argparse.Namespace) -> None:
     for start in range(len(readings) - _TIMED, len(readings), 50):
         forecaster.estimate()  # so that the updates are those of a current fit
         batch = readings[start : start + 50]
-        update += _cpu(lambda batch=batch: [forecaster.observe(*r) for r in batch]) / _TIMED  # type: ignore[misc]
+        update += _cpu(lambda batch=batch: [forecaster.observe(*r) for r in batch]) / _TIMED
 
     model = Drift(process_noise={"level": 0.1, "rate": 1e-4}, measurement_noise=0.5)
     state = MultivariateNormalDist(["level", "rate"], [60, 0.01], [[0.1, 0], [0, 1e-5]])
@@ -82,11 +82,7 @@ def run(folder: Path, options: argparse.Namespace) -> None:
             kalman.estimate(moment, none, model.OutputContainer({"level": value}))
 
     estimate, peer = statistics.median(estimates), min(_cpu(predict) for _ in range(3))
-    print(
-        f"estimate: {estimate * 1e3:.3f} ms; ProgPy {peer:.2f} s; {peer / estimate:,.0f} times faster"
-    )
+    print(f"estimate: {estimate * 1e3:.3f} ms; ProgPy {peer:.2f} s; ratio {peer / estimate:,.0f}")
     peer = _cpu(follow) / _TIMED
-    print(
-        f"update: {update * 1e6:.1f} us; ProgPy {peer * 1e6:.0f} us; {peer / update:,.0f} times faster"
-    )
+    print(f"update: {update * 1e6:.1f} us; ProgPy {peer * 1e6:.0f} us; ratio {peer / update:,.0f}")
     print(f"refit: {statistics.mean(refits) * 1e3:.0f} ms, every {_TIMED / len(refits):.0f} steps")

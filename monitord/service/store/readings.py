@@ -8,6 +8,7 @@ deleted when all that it holds has been filed.
 import math
 import sqlite3
 from array import array
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -18,7 +19,9 @@ from monitord.forecast.contract import Floats, Value
 from monitord.service.store.codec import pack_numbers, unpack_numbers
 
 CHUNK = 256
-JOURNAL_ROWS = 10_000  # a quiet series is filed early, so that it does not pin the journal
+# Past either size, quiet series are filed early, so that they do not pin the journal.
+JOURNAL_ROWS = 10_000
+_JOURNAL_NUMBERS = 4_000_000
 _FILED_AT_ONCE = 100
 _ENDED = 100_000
 
@@ -65,6 +68,8 @@ class ReadingLogs:
         last = database.execute("SELECT value FROM meta WHERE key = 'last_series'").fetchone()
         self._last_id = int(last[0]) if last else 0
         self._journalled: dict[Log, int] = {}  # each one's first unfiled row, oldest first
+        self._sizes: deque[tuple[int, int]] = deque()  # of the journal's rows
+        self._size = 0
         self._batch = array("d")
         self._new: list[Log] = []
         self._dropped: list[Log] = []
@@ -83,6 +88,11 @@ class ReadingLogs:
                     self._journalled.setdefault(log, row)
                 at = end
             self._row = max(self._row, row)
+            self._note_row(row, len(numbers))
+
+    def _note_row(self, row: int, size: int) -> None:
+        self._sizes.append((row, size))
+        self._size += size
 
     @property
     def dirty(self) -> bool:
@@ -153,8 +163,7 @@ class ReadingLogs:
         if self._batch:
             row_data = self._row + 1, now, pack_numbers(self._batch)
             execute("INSERT INTO journal VALUES (?, ?, ?)", row_data)
-        oldest = next(iter(self._journalled.values()), self._row)
-        if self._row - oldest > JOURNAL_ROWS:
+        if len(self._sizes) > JOURNAL_ROWS or self._size > _JOURNAL_NUMBERS:
             self._to_file.update(dict.fromkeys(islice(self._journalled, _FILED_AT_ONCE)))
         self._filed = [
             (log, self._file(log, min(log.total - keep, checkpointed.get(log.id, 0))))
@@ -187,8 +196,12 @@ class ReadingLogs:
     def written(self) -> None:
         if self._batch or self._filed:
             self._row += 1
+            self._note_row(self._row, len(self._batch))
         for log, dropped in self._filed:
             log.filed, log.filed_through, log.dropped_through = log.total, self._row, dropped
             log.unfiled = array("d")
             del self._journalled[log]
+        oldest = next(iter(self._journalled.values()), math.inf)
+        while self._sizes and self._sizes[0][0] < oldest:
+            self._size -= self._sizes.popleft()[1]
         self._batch, self._new, self._dropped, self._to_file = array("d"), [], [], {}
