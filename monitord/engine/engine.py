@@ -152,12 +152,13 @@ class Engine:
 
     def estimate_next(self, now: float) -> Series | None:
         """Estimate the most pressing series that is due, if there is one."""
-        while (key := self.schedule.pop(now)) is not None:
-            if (series := self.series.get(key)) is not None:
+        while (due := self.schedule.pop(now)) is not None:
+            if (series := self.series.get(due[0])) is not None:
                 if series.alarm.stale and now - series.arrived > series.stale_after():
                     self.mark_stale(series, now)
                 else:
                     self.estimate(series, now)
+                    series.estimated_at = due[1]
                 return series
         return None
 

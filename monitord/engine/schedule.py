@@ -30,14 +30,17 @@ class Schedule(Generic[Key]):
             due = max(now, min(now, estimated_at) + self.interval)
             heapq.heappush(self._waiting, (due, next(self._order), risk, key))
 
-    def pop(self, now: float) -> Key | None:
+    def pop(self, now: float) -> tuple[Key, float] | None:
+        """The key, and the time from which to count its next interval.
+
+        That is when it fell due, so that small delays do not add up to a missed estimate.
+        """
         self._promote(now)
         if not self._ready:
             return None
         key = heapq.heappop(self._ready)[-1]
         self.queued.remove(key)
-        del self._due_since[key]
-        return key
+        return key, max(self._due_since.pop(key), now - self.interval / 2)
 
     def lag(self, now: float) -> float:
         """How long the series that fell due first has been kept waiting."""

@@ -6,10 +6,10 @@ from monitord.engine.schedule import Schedule
 def test_a_series_is_due_at_once_at_first_and_then_once_an_interval():
     schedule = Schedule(10)
     schedule.add("a", 100, float("-inf"), 0)
-    assert schedule.pop(100) == "a"
+    assert schedule.pop(100) == ("a", 100)
     for now in (101, 102):
         schedule.add("a", now, 100, 0)
-    assert [schedule.pop(now) for now in (109, 110, 111)] == [None, "a", None]
+    assert [schedule.pop(now) for now in (109, 111, 112)] == [None, ("a", 110), None]
 
 
 def test_under_overload_the_endangered_go_first_and_none_starves():
@@ -17,7 +17,7 @@ def test_under_overload_the_endangered_go_first_and_none_starves():
     for now in range(2000):  # one estimate a second, where ten are wanted
         for key in last:
             schedule.add(key, now, last[key], risk=1.0 if key < 20 else 0.0)
-        key = schedule.pop(now)
+        key, _ = schedule.pop(now)
         served[key] += 1
         last[key] = now
     assert min(served[key] for key in range(20)) > 2 * max(served[key] for key in range(20, 100))
@@ -28,4 +28,4 @@ def test_under_overload_the_endangered_go_first_and_none_starves():
 def test_a_clock_that_is_set_back_stalls_nothing():
     schedule = Schedule(10)
     schedule.add("a", 5000, 5000, 0)
-    assert schedule.pop(1000) == "a"
+    assert schedule.pop(1000)[0] == "a"
