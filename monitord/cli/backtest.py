@@ -26,7 +26,7 @@ from monitord.pages.render import write_report
 from monitord.readings.tables import read_history
 from monitord.service.sources import history_of, task_in
 
-_FANS = 1000  # about as many as it takes to tell coverage to a hundredth
+_FANS = 300  # each costs as much as a refit; so many tell coverage to about 0.02
 
 
 @click.command()

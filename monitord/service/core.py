@@ -31,7 +31,7 @@ _LOG_LEVELS = {
     Level.WARNING: logging.WARNING,
     Level.CRITICAL: logging.ERROR,
 }
-_SHORTEST_SLICE, _LONGEST_SLICE = 0.004, 0.05
+_SHORTEST_SLICE, _LONGEST_SLICE = 0.004, 0.1
 _SWEEP = 1.0
 _CATCH_UP = 5.0  # after a start, the broker's backlog gets this long before silence counts
 _WARM_UP = 15.0

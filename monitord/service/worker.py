@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, TypeVarTuple
 
 from monitord.service.core import Core
-from monitord.service.mqtt.inbox import GROUP, Inbox
+from monitord.service.mqtt.inbox import Inbox
 
 Result = TypeVar("Result")
 Arguments = TypeVarTuple("Arguments")
 
-_IDLE = 0.05  # seconds; messages gather for this long, so that one commit serves many
+_IDLE = 0.1  # seconds; messages gather for this long, so that one commit serves many
 _STORE_RETRY = 1.0
 _STUCK = 60.0
 
@@ -56,7 +56,7 @@ class Worker:
         after_turn()
 
     def _pressed(self) -> bool:
-        return self.inbox.count >= GROUP
+        return self.inbox.pressing
 
     async def _ingest(self, after_turn: Callable[[], None]) -> None:
         taken = self.inbox.take()

@@ -58,6 +58,7 @@ class Connection(aiomqtt.Client):
         self.reached = False
         """The broker's port answered, whatever came of it."""
         self.session_present = False
+        self.most_in_flight = 0
         self.refusal: str | None = None
         """Why the broker refused a publication; only MQTT 5 tells."""
         self._deliver = deliver
