@@ -1,11 +1,10 @@
 """`monitord backtest`: how good the forecasts and alerts would have been."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import click
-import orjson
 from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
@@ -19,11 +18,11 @@ from monitord.cli.tables import load_readings
 from monitord.config import Config
 from monitord.config.parameter import Parameter
 from monitord.engine.watch import Watch
-from monitord.forecast.contract import Run
 from monitord.pages import backtest as pages
 from monitord.pages.blocks import Block, Grid, Line
 from monitord.pages.render import write_report
 from monitord.readings.tables import read_history
+from monitord.service.encoding import encoded
 from monitord.service.sources import history_of, task_in
 
 _FANS = 300  # each costs as much as a refit; so many tell coverage to about 0.02
@@ -56,18 +55,10 @@ def backtest(
     parameters, _ = load_readings(config, readings)
     errors = Console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
-        judged = [
-            (
-                one,
-                *_judged(
-                    config, one, read_history(readings, one, dialect=config.tables), every, progress
-                ),
-            )
-            for one in parameters
-        ]
+        judged = [(one, *_judged(config, one, readings, every, progress)) for one in parameters]
     if as_json:
         document = {"parameters": [result for _, result, _ in judged]}
-        click.echo(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY))
+        click.echo(encoded(document))
     else:
         for parameter, result, _ in judged:
             terminal.show(_blocks(parameter, result))
@@ -85,8 +76,9 @@ def backtest(
 
 
 def _judged(
-    config: Config, parameter: Parameter, runs: Sequence[Run], every: int | None, progress: Progress
+    config: Config, parameter: Parameter, readings: Path, every: int | None, progress: Progress
 ) -> tuple[Result, list[Trace]]:
+    runs = read_history(readings, parameter, dialect=config.tables)
     if parameter.inputs and all(run.failed for run in runs):
         note = "each unit is taken to have failed at its last row; a `failed` column says otherwise"
         click.echo(f"monitord: {parameter.name}: {note}", err=True)

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import click
-import orjson
 
 from monitord.cli import terminal
 from monitord.cli.options import config_option, readings_argument
@@ -16,9 +15,9 @@ from monitord.engine.offline import records_of
 from monitord.engine.records import Record
 from monitord.pages.blocks import Grid
 from monitord.pages.words import chance, life_in_brief, moment
+from monitord.service.encoding import encoded
 from monitord.service.sources import watch_of
 
-_JSON = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
 _TITLES = ("Series", "Time", "Value", "State", "Alert", "Stays within limits", "Residual life")
 
 
@@ -44,7 +43,7 @@ def forecast(config: Config, readings: Path, as_json: bool, every: int | None) -
     records = records_of([watch_of(config, parameter) for parameter in parameters], rows, every)
     if as_json:
         for record in records:
-            sys.stdout.buffer.write(orjson.dumps(record.as_json(), option=_JSON))
+            sys.stdout.buffer.write(encoded(record.as_json()) + b"\n")
     else:
         terminal.show([Grid(_TITLES, _rows(config, records))])
 

@@ -4,9 +4,8 @@ import logging
 import re
 from datetime import UTC, datetime
 
-import orjson
-
 from monitord.config.service import Log
+from monitord.service.encoding import encoded
 
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029]")
 
@@ -34,7 +33,7 @@ class _Json(logging.Formatter):
             entry["exception"] = self.formatException(record.exc_info)
         if alert := getattr(record, "alert", None):
             entry["alert"] = alert
-        return orjson.dumps(entry, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+        return encoded(entry).decode()
 
 
 def configure_logging(settings: Log) -> None:

@@ -12,7 +12,6 @@ from urllib.parse import urlsplit
 
 import aiohttp
 import aiomqtt
-import orjson
 from pydantic import SecretStr
 
 from monitord.config import Config
@@ -20,6 +19,7 @@ from monitord.config.service import Alertmanager, Webhook, without_secrets
 from monitord.engine.alerts import Alert
 from monitord.engine.records import Level
 from monitord.pages.links import page_of
+from monitord.service.encoding import encoded
 from monitord.service.mqtt.link import Link
 from monitord.service.notify.courier import DeliveryError, Notifier
 from monitord.service.store.alerts import Numbered
@@ -45,10 +45,10 @@ class Sender:
 
 
 def alert_topic(prefix: str, alert: Alert) -> str:
-    def encoded(found: re.Match[str]) -> str:
+    def escaped(found: re.Match[str]) -> str:
         return "".join(f"%{byte:02X}" for byte in found[0].encode())
 
-    return "/".join([prefix, *(_NOT_IN_A_LEVEL.sub(encoded, name) for name in alert.subject)])
+    return "/".join([prefix, *(_NOT_IN_A_LEVEL.sub(escaped, name) for name in alert.subject)])
 
 
 class MqttNotifier:
@@ -71,7 +71,7 @@ class MqttNotifier:
         publications = [
             connection.publish(
                 alert_topic(prefix, alert),
-                orjson.dumps(self._sender.body(number, alert), option=orjson.OPT_SERIALIZE_NUMPY),
+                encoded(self._sender.body(number, alert)),
                 qos=1,
                 retain=True,
             )
@@ -102,7 +102,7 @@ class _Poster:
         try:
             async with self._session.post(
                 self._url,
-                data=orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY),
+                data=encoded(document),
                 headers=self._headers,
                 ssl=self._tls,
                 timeout=_TIMEOUT,

@@ -3,15 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import orjson
-
 from monitord.engine.excursion_bounds import excursion_bounds
 from monitord.engine.records import Record
+from monitord.service.encoding import encoded
 from monitord.service.snapshot import Snapshot
-
-
-def encoded(document: object) -> bytes:
-    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def record_json(record: Record, reserve: float) -> dict[str, Any]:

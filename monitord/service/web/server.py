@@ -19,6 +19,7 @@ from monitord.config.service import Http
 from monitord.errors import StoreError, UnavailableError
 from monitord.pages.render import POLICY
 from monitord.service import maintenance
+from monitord.service.encoding import encoded
 from monitord.service.snapshot import Status
 from monitord.service.tls import server_context
 from monitord.service.web import api, metrics, views
@@ -67,7 +68,7 @@ def _reply(body: bytes, content_type: str = _JSON, status: int = 200) -> web.Res
 
 
 def _refusal(status: int, cause: str) -> web.Response:
-    return _reply(api.encoded({"error": cause}), status=status)
+    return _reply(encoded({"error": cause}), status=status)
 
 
 class WebServer:
@@ -166,11 +167,11 @@ class WebServer:
         return await self._rendered(_JSON, api.series_list, self._status().snapshot, request.query)
 
     async def _systems(self, request: web.Request) -> web.Response:
-        return _reply(api.encoded([record.as_json() for record in self._status().snapshot.systems]))
+        return _reply(encoded([record.as_json() for record in self._status().snapshot.systems]))
 
     async def _alerts(self, request: web.Request) -> web.Response:
         firing = await self._worker.call(self._worker.core.firing)
-        return await self._rendered(_JSON, lambda: api.encoded([a.as_json() for a in firing]))
+        return await self._rendered(_JSON, lambda: encoded([a.as_json() for a in firing]))
 
     async def _maintain(self, request: web.Request) -> web.Response:
         if self.access.token is None:
@@ -185,7 +186,7 @@ class WebServer:
         if not keys:
             return _refusal(404, "there is no such series")
         log.info("maintenance: %r was marked as %s", notice.asset, notice.event)
-        return _reply(api.encoded([{"asset": a, "parameter": name} for a, name in keys]))
+        return _reply(encoded([{"asset": a, "parameter": name} for a, name in keys]))
 
     async def _overview(self, request: web.Request) -> web.Response:
         return await self._rendered(_HTML, views.overview, self._status(), request.query)
