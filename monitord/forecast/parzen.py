@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,14 +41,16 @@ def sample(
     return np.asarray(samples[rows] + noise * half_width(samples))
 
 
-def pick(weights: Floats, count: int, offset: float = 0.5) -> NDArray[np.intp]:
+def pick(weights: NDArray[np.floating[Any]], count: int, offset: float = 0.5) -> NDArray[np.intp]:
     """`count` indices in rising order, each as often as its weight deserves to within one.
 
     Evenly spaced draws, all shifted by `offset` in [0, 1), add almost no sampling error.
     """
-    cumulative = weights.cumsum()
-    reached = np.ceil(cumulative * (count / cumulative[-1]) - offset).astype(np.intp)
-    return np.bincount(reached[:-1], minlength=count + 1)[:count].cumsum()
+    reached = np.add.accumulate(weights, dtype=np.float64)
+    reached *= count / reached.item(-1)
+    reached += 1 - offset
+    passed = np.bincount(reached[:-1].astype(np.intp), minlength=count)
+    return np.add.accumulate(passed[:count])
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,9 @@
 """From simulated paths to probabilities."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from operator import neg
 from typing import Any
 
 import numpy as np
@@ -26,44 +29,49 @@ def first_exits(margins: NDArray[np.floating[Any]], starts: Floats, times: Float
     negative inside. `starts` are the margins at the first time. The moment of crossing is
     interpolated.
     """
+    exits, blocks = np.full(len(margins), np.inf), margins.shape[1]
     margins = np.ascontiguousarray(margins)
-    block = (margins >= 0).argmax(axis=1)
-    places = np.arange(0, margins.size, margins.shape[1]) + block
+    beyond = margins >= 0
+    block = beyond.argmax(axis=1)
+    places = np.arange(0, margins.size, blocks) + block
+    failing = beyond.take(places).nonzero()[0]
+    block, places = block.take(failing), places.take(failing)
     after = margins.take(places)
-    failing = (after >= 0).nonzero()[0]
-    block, after = block[failing], after[failing]
-    before = np.where(block, margins.take(places[failing] - 1), starts[failing])
+    before = np.where(block, margins.take(places - 1), starts.take(failing))
     left = np.minimum(after / (after - before + 1e-30), 0.999)
-    exits = np.full(len(margins), np.inf)
-    exits[failing] = times[1:][block] - left * (times[1:] - times[:-1])[block]
+    ends = times[1:].take(block)
+    exits[failing] = ends - left * (ends - times.take(block))
     return exits
 
 
-def survival(exits: Floats, marks: Floats) -> tuple[Floats, Floats]:
+def survival(exits: Floats, marks: Sequence[float]) -> tuple[Floats, Floats]:
     """Times, and the share of paths still inside at each.
 
     The times are the `marks`, and enough of the exits to interpolate between.
     """
-    ordered = np.sort(exits)
-    some = ordered[:: max(len(ordered) // 50, 1)]
-    just_before = float(ordered[0]) * (1 - 1e-6)  # for paths that all leave together
-    times = np.array(sorted({*marks.tolist(), just_before, *some.tolist()} - {math.inf}))
+    ordered = exits[exits < np.inf]
+    ordered.sort()
+    some = ordered[:: max(len(exits) // 50, 1)].tolist()
+    just_before = [first * (1 - 1e-6) for first in some[:1]]  # for paths that all leave together
+    times = np.array(sorted({*marks, *just_before, *some}))
     # A reading that comes exactly at a horizon is within it, whatever the rounding.
-    return times, 1 - ordered.searchsorted(times * (1 + 1e-9), side="right") / len(ordered)
+    return times, 1 - ordered.searchsorted(times * (1 + 1e-9), "right") / len(exits)
 
 
 def residual_life(curve: Curve) -> ResidualLife:
     """Read off the curve, so that life and probability agree. Beyond its end, nothing is told."""
-    times, alive = curve.times, curve.survival
+    times, alive = curve.times.data, curve.survival.data
     figures: list[float | None] = []
     for share in (0.95, 0.5, 0.05):
-        after = int((alive <= share).argmax())
-        if alive[after] > share:
+        after = bisect_left(alive, -share, key=neg)
+        if after == len(alive):
             figures.append(None)
         elif after == 0:
             figures.append(0.0)
         else:
             left = (share - alive[after]) / (alive[after - 1] - alive[after])
-            figures.append(float(times[after] - left * (times[after] - times[after - 1])))
-    mean = float((alive[1:] + alive[:-1]) @ (times[1:] - times[:-1])) / 2
-    return ResidualLife(mean if alive[-1] <= 0.01 else None, *figures)
+            figures.append(times[after] - left * (times[after] - times[after - 1]))
+    if alive[-1] > 0.01:
+        return ResidualLife(None, *figures)
+    twice = (curve.survival[1:] + curve.survival[:-1]).dot(curve.times[1:] - curve.times[:-1])
+    return ResidualLife(float(twice) / 2, *figures)

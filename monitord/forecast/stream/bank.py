@@ -5,17 +5,16 @@ Keeping it whole keeps together coefficients that are uncorrelated but not indep
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitord.forecast import parzen
 from monitord.forecast.contract import Floats
-from monitord.forecast.stream.layout import Layout
-from monitord.forecast.stream.rows import Indices
+from monitord.forecast.stream.rows import Indices, Number
 
 _BYTES = 24_000
 _RANGE = 4.5
@@ -24,7 +23,8 @@ _LEVELS = np.sinh((np.arange(256) - 128) * (_RANGE / 127)).astype(np.float32)
 _TRAIT_UNIT = 32
 _LIKENESS = (0.6, 0.8)
 """How many standard deviations apart each trait may be for two moments to be alike."""
-_IN_PHASE = np.log(0.1 + np.exp(6 * (np.cos(np.arange(256) * np.pi / 128) - 1))).astype(np.float32)
+IN_PHASE = np.log(0.1 + np.exp(6 * (np.cos(np.arange(256) * np.pi / 128) - 1))).astype(np.float32)
+"""The log weight for each difference of phases."""
 _HALF_LIFE = 3000
 
 
@@ -33,11 +33,35 @@ def room_for(columns: int) -> int:
     return max(_BYTES // columns, 128)
 
 
-def traits_of(expected: Floats, latest: Floats, layout: Layout, signs: Floats) -> Floats:
-    """What makes moments alike: how far a path is expected to go, and how far off that is."""
-    traits = expected[..., layout.last :: len(layout.leads)].repeat(2, axis=-1)
-    traits[..., 1::2] -= latest[..., None] * signs
-    return traits
+def traits_of(reached: Iterable[Number], latest: Number, signs: Iterable[float]) -> list[Number]:
+    """What makes moments alike: how far each side is expected to be `reached`, and how far off."""
+    sides = zip(reached, signs, strict=True)
+    return [trait for far, sign in sides for trait in (far, far - latest * sign)]
+
+
+@dataclass(frozen=True, slots=True)
+class Draws:
+    """What is fixed about each path. Those on the plain scale come first."""
+
+    first_ranked: int
+    scales: Indices
+    turns: Indices
+    """Its place among evenly spaced picks, which the two scales take by turns."""
+    mixer: NDArray[np.float32]
+    """1 under its scale; and then, under its scale again, its draw of kernel noise."""
+    loudest: float
+
+
+@lru_cache(maxsize=64)
+def draws_of(counts: tuple[int, ...]) -> Draws:
+    """For so many paths on each scale."""
+    scales = np.arange(len(counts)).repeat(counts)
+    places = np.concatenate([(np.arange(count) + 0.5) / count for count in counts if count])
+    noise = np.concatenate([parzen.kernel_noise(count) for count in counts])
+    own = np.eye(len(counts))[scales]
+    mixer = np.hstack([own, own * noise[:, None]]).astype(np.float32)
+    turns = places.argsort(kind="stable").argsort()
+    return Draws(counts[0], scales, turns, mixer, float(noise.max()))
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +70,8 @@ class Bank:
     """(scale, window, column)"""
     steps: Floats
     spreads: Floats
-    """For each scale and column, the unit of `codes` and the residuals' mean deviation."""
+    tops: Floats
+    """By scale and column: the unit of `codes`, the mean deviation and the highest residual."""
     kernel: float
     """The width of the Parzen kernel, in mean deviations. It is wide while windows are few."""
     traits: NDArray[np.int8]
@@ -67,9 +92,10 @@ class Bank:
         widths = np.resize(_LIKENESS, traits.shape[1]) * math.sqrt(traits.shape[1] / 2)
         units = (traits.std(axis=0) * widths + 1e-9) / _TRAIT_UNIT
         trait_scales = np.stack([traits.mean(axis=0), units])
+        coded = np.clip(np.rint((traits - trait_scales[0]) / units), -127, 127)
         return replace(
             cls.of_equals(residuals, independent),
-            traits=np.rint(_coded(traits, trait_scales)).T.astype(np.int8, order="C"),
+            traits=coded.T.astype(np.int8, order="C"),
             trait_scales=trait_scales,
             phases=phases,
             ages=ages.astype(np.uint16),
@@ -82,10 +108,12 @@ class Bank:
         spreads = np.abs(residuals - centres).mean(axis=1)
         steps = np.maximum(spreads, np.abs(residuals).max(axis=1) / math.sinh(_RANGE)) + 1e-12
         codes = np.rint(np.arcsinh(residuals / steps[:, None]) * (127 / _RANGE)) + 128
+        codes = codes.astype(np.uint8, order="C")
         return cls(
-            codes=codes.astype(np.uint8, order="C"),
+            codes=codes,
             steps=steps,
             spreads=spreads,
+            tops=_LEVELS[codes.max(axis=1)] * steps,
             kernel=0.7 * independent**-0.25 + 3 / independent,
             traits=np.empty(0, np.int8),
             trait_scales=np.empty(0),
@@ -93,49 +121,41 @@ class Bank:
             ages=np.empty(0, np.uint16),
         )
 
-    def weights(self, traits: Floats, phase: NDArray[np.uint8], strengths: Floats) -> Floats:
+    def weights(self, traits: list[float], phase: int, strengths: Floats) -> NDArray[np.float32]:
         """How much each window counts for a present with these traits and this phase."""
-        apart = self.traits - _coded(traits, self.trait_scales).astype(np.float32)[:, None]
-        logs = strengths.astype(np.float32) @ leanings(apart, self.phases - phase)
-        return np.exp(logs + self.ages * np.float32(-math.log(2) / _HALF_LIFE), dtype=np.float64)
+        alike, in_phase = strengths.tolist()
+        coded = [
+            [min(max((trait - centre) / unit, -127), 127)]
+            for trait, centre, unit in zip(traits, *self.trait_scales.tolist(), strict=True)
+        ]
+        logs = unlikeness(self.traits.astype(np.float32) - np.array(coded, np.float32))
+        logs *= -alike
+        logs += self.ages.astype(np.float32) * (-math.log(2) / _HALF_LIFE)
+        logs += (IN_PHASE * in_phase).take(self.phases - phase)
+        return np.exp(logs, out=logs)
+
+    def utmost(self, draws: Draws) -> Floats:
+        """No path of size 1 goes further than this, (scale, column)."""
+        return self.tops + self.spreads * (self.kernel * draws.loudest)
 
     def draw(
-        self, weights: Floats | None, counts: tuple[int, ...], sizes: Floats, shifts: Floats
+        self, weights: NDArray[np.float32] | None, draws: Draws, sizes: Floats, shifts: Floats
     ) -> NDArray[np.float32]:
-        """So many residual paths on each scale, multiplied by its size and moved by its shifts."""
+        """Residual paths, each multiplied by its scale's size and moved by its scale's shifts."""
         scales, windows, columns = self.codes.shape
-        weights = np.ones(windows) if weights is None else weights
-        picks = [
-            parzen.pick(weights, count) + scale * windows for scale, count in enumerate(counts)
-        ]
-        codes = self.codes.reshape(-1, columns).take(np.concatenate(picks), axis=0)
-        sizes = sizes[:scales, None]
-        added = np.concatenate([self.spreads * (sizes * self.kernel), shifts], dtype=np.float32)
-        paths: NDArray[np.float32] = _LEVELS.take(codes)
-        paths *= (self.steps * sizes).astype(np.float32).repeat(counts, axis=0)
-        paths += _mixer(counts) @ added
+        picks = parzen.pick(np.ones(windows) if weights is None else weights, len(draws.turns))
+        picks = picks.take(draws.turns)
+        picks[draws.first_ranked :] += windows
+        paths: NDArray[np.float32] = _LEVELS.take(self.codes.reshape(-1, columns).take(picks, 0))
+        each = (self.steps * sizes, shifts, self.spreads * (sizes * self.kernel))
+        factors = np.concatenate(each, dtype=np.float32)
+        paths *= draws.mixer[:, :scales] @ factors[:scales]
+        paths += draws.mixer @ factors[scales:]
         return paths
 
 
-@lru_cache(maxsize=64)
-def _mixer(counts: tuple[int, ...]) -> NDArray[np.float32]:
-    """Gives each path its scale's kernel, times a draw, and its scale's shift."""
-    scale = np.eye(len(counts)).repeat(counts, axis=0)
-    noise = np.concatenate([parzen.kernel_noise(count) for count in counts])
-    return np.hstack([scale * noise[:, None], scale]).astype(np.float32)
-
-
-def leanings(apart: NDArray[Any], turned: NDArray[np.uint8]) -> NDArray[np.float32]:
-    """Log weights, along a new first axis, for being alike and for being in phase.
-
-    The arguments are the differences of coded traits and of phases.
-    """
-    found = np.empty((2, *turned.shape), np.float32)
-    unlike = (apart * apart * np.float32(0.25 / _TRAIT_UNIT**2) + 1).prod(axis=0)
-    np.multiply(np.log(unlike), -2.5, out=found[0])
-    found[1] = _IN_PHASE.take(turned)
+def unlikeness(apart: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Minus the log weight for being alike. The first axis has the differences of coded traits."""
+    factors = apart * apart * (0.25 / _TRAIT_UNIT**2) + 1
+    found: NDArray[np.float32] = 2.5 * np.log(np.multiply.reduce(factors))
     return found
-
-
-def _coded(traits: Floats, scales: Floats) -> Floats:
-    return np.asarray(np.minimum(np.maximum((traits - scales[0]) / scales[1], -127), 127))

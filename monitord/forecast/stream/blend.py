@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from monitord.forecast.contract import Floats
-from monitord.forecast.stream.bank import Bank, leanings
+from monitord.forecast.stream.bank import IN_PHASE, Bank, unlikeness
 from monitord.forecast.stream.rows import Indices, evenly
 from monitord.forecast.stream.scales import PLAIN, RANKED, Scales
 
@@ -43,7 +43,7 @@ class Blend:
     ranked_share: float
     """The share of the paths that are drawn on the ranked scale."""
     strengths: Floats
-    """How far each of the bank's `leanings` is followed."""
+    """How far draws lean toward moments that are alike, and toward those in phase."""
 
     @classmethod
     def fit(
@@ -59,9 +59,10 @@ class Blend:
         if not usable.any():
             return cls(0.5, np.array([0.5, 0.0]))
         queries, earlier = queries[usable], earlier[usable]
-        apart = bank.traits[:, None, pool] - bank.traits[:, queries, None].astype(np.float32)
+        traits = bank.traits.astype(np.float32)
+        apart = traits[:, None, pool] - traits[:, queries, None]
         turned = bank.phases[pool] - bank.phases[queries, None]
-        logs = leanings(apart, turned)
+        logs = np.stack([-unlikeness(apart), IN_PHASE.take(turned)])
         weights = np.exp(_STRENGTHS @ logs.transpose(1, 0, 2)) * earlier[:, None]
         weights /= weights.sum(axis=2, keepdims=True)
 

@@ -8,7 +8,7 @@ import numpy as np
 from monitord.forecast.contract import Floats, State, Task
 from monitord.forecast.expansion import FORMS
 
-_VERSION = 1
+_VERSION = 2
 """Raise this whenever a fit's fields, or the way they are computed, change."""
 
 

@@ -11,7 +11,7 @@ from monitord.forecast.contract import Floats
 from monitord.forecast.stream import running
 from monitord.forecast.stream.regression import LEVEL, MAIN, OTHER, Regression, Sample, Slopes
 from monitord.forecast.stream.rows import Indices, Rows
-from monitord.forecast.stream.scales import PLAIN
+from monitord.forecast.stream.scales import PLAIN, Scales
 from monitord.forecast.stream.windows import (
     ENVELOPES,
     LAST_BLOCK,
@@ -44,19 +44,22 @@ def restlessness(measures: Floats, usual: Floats) -> Floats:
 class Design:
     """Every window's terms and columns, on both scales."""
 
-    def __init__(self, windows: Windows, rows: Rows, terms: Floats, reserve: float) -> None:
+    def __init__(
+        self, windows: Windows, scales: Scales, rows: Rows, terms: Floats, reserve: float
+    ) -> None:
         """`terms` are the running terms at every row, and the `reserve` is in cells."""
-        self.windows, layout = windows, windows.layout
+        self.windows, self.scales, layout = windows, scales, windows.layout
         self.origins = origins = windows.origins(rows)
         self.running = terms[:, origins]
-        self.phases = layout.phases(rows.cells[origins])
+        self.phases = layout.phase(rows.cells[origins]).astype(np.uint8)
         latest = self.running[:, :, running.LATEST]
         self.bounds = np.stack([latest.min(axis=1), latest.max(axis=1)])[:, :, None, None]
-        looked_up, self._own = windows.looked_up(rows, origins, self.running[:, :, running.LEVEL])
+        level = self.running[:, :, running.LEVEL]
+        looked_up, self._own = windows.looked_up(scales, rows, origins, level)
         powers = running.nonlinear(_RICHEST, self.running, self.bounds)
         self._shared = np.concatenate([self.running, powers, looked_up], axis=2)
         self._first_looked_up = running.COUNT + powers.shape[2]
-        self.columns = windows.futures(rows, origins, reserve)
+        self.columns = windows.futures(scales, rows, origins, reserve)
 
         measures = turbulence(self.running, looked_up)
         self.usual = measures.mean(axis=1, keepdims=True) + 1e-9

@@ -34,8 +34,8 @@ class Drawing:
 
         self._past = model.cleaned(rows[:sealed])
         self._terms = running.running_terms(model.scales.of(self._past.last), model.layout.memories)
-        windows = Windows(model.scales, model.layout, outlook.windows.signs, self._points)
-        self._design = Design(windows, self._past, self._terms, 0.0)
+        windows = Windows(model.layout, outlook.course.windows.signs, self._points)
+        self._design = Design(windows, model.scales, self._past, self._terms, 0.0)
         self._regression = self._design.regression(PLAIN, self._columns, np.arange(len(asked)))
 
     def fan(self) -> Fan:
@@ -73,8 +73,8 @@ class Drawing:
         """The expectation now, and in each window."""
         design, rows, terms = self._design, self._rows, self._outlook.tracker.terms
         slopes, fitted = design.solve_for_mean(self._regression, self._columns, form, self._like)
-        origin = np.array([len(rows) - 1])
-        looked_up, own = design.windows.looked_up(rows, origin, terms[:, :, running.LEVEL])
+        origin, level = np.array([len(rows) - 1]), terms[:, :, running.LEVEL]
+        looked_up, own = design.windows.looked_up(design.scales, rows, origin, level)
         shared = np.concatenate(
             [terms, running.nonlinear(form, terms, design.bounds), looked_up], 2
         )
@@ -88,7 +88,7 @@ class Drawing:
         for form in ("linear", best_form(self._design, [self._regression], FORMS[1:])):
             expected, fitted = self._expanded(form)
             figures.append((float(expected[end]), float(fitted[:, end].var())))
-        ends = self._outlook.limits
+        ends = self._outlook.course.limits
         if len(ends) == 1:  # the range of the readings stands in for the other limit
             ends = np.array([ends[0], self._past.low.min(), self._past.high.max()])
         width = float(np.ptp(ends)) / self._outlook.model.scales.spread or 1.0

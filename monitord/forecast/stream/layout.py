@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitord.forecast.contract import Floats, Task
 from monitord.forecast.stream.cycles import find_period
-from monitord.forecast.stream.rows import DAY, WEEK, Indices, Rows
+from monitord.forecast.stream.rows import DAY, WEEK, Indices, Number, Rows
 
 _FEWEST_ROWS = 48
 _LEADS = 12
@@ -103,9 +102,9 @@ class Layout:
         closing[: self.held] = np.arange(self.held)
         return np.concatenate([side * count + closing for side in range(sides)])
 
-    def phases(self, cells: Floats) -> NDArray[np.uint8]:
-        """How far through `period` the cells are, in 256ths."""
-        return (cells * (256 / (self.period or math.inf)) // 1 % 256).astype(np.uint8)
+    def phase(self, cell: Number) -> Number:
+        """How far through `period` a cell is, in whole 256ths."""
+        return cell * (256 / (self.period or math.inf)) // 1 % 256
 
 
 def _periods(found: float, day: float, week: float, pace: float, length: float) -> list[float]:

@@ -57,8 +57,8 @@ class Model:
         if recursion is not None and recursion.is_independent():
             source = recursion.source(signs)
         else:
-            windows = Windows(scales, layout, signs, layout.points)
-            design = Design(windows, rows, terms, task.reserve / width)
+            windows = Windows(layout, signs, layout.points)
+            design = Design(windows, scales, rows, terms, task.reserve / width)
             source = windowed.source(design, task.method, limits, drifting=bool(trend.drift))
         tail = Tail.fit(rows, layout, trend, source.bank.spreads[PLAIN])
         return cls(shifts, scales, layout, levels, terms[:, -1:].copy(), source, tail)

@@ -1,7 +1,8 @@
 """From a model and the present to an estimate, by Monte Carlo."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,20 +11,19 @@ from monitord.forecast import paths
 from monitord.forecast.contract import Curve, Estimate, Failsafe, Floats, Task
 from monitord.forecast.expansion import FORMS
 from monitord.forecast.stream import running
-from monitord.forecast.stream.bank import traits_of
+from monitord.forecast.stream.bank import draws_of, traits_of
+from monitord.forecast.stream.course import course_of
 from monitord.forecast.stream.design import restlessness, turbulence
-from monitord.forecast.stream.model import Model, limits_of
+from monitord.forecast.stream.model import Model
 from monitord.forecast.stream.rows import Rows
 from monitord.forecast.stream.scales import PLAIN, RANKED
 from monitord.forecast.stream.tail import doubted
-from monitord.forecast.stream.windows import Windows
 
 _OUT_OF_REACH = 1e20
-_ONE = np.ones(1)
+_ONE = np.ones((1, 1))
 
 
-@dataclass(frozen=True, slots=True)
-class Present:
+class Present(NamedTuple):
     """On both scales: the latest reading, each column's expectation, and the residuals' size."""
 
     rows: Rows
@@ -36,45 +36,40 @@ class Outlook:
     """A model at work on one series."""
 
     def __init__(self, model: Model, task: Task, width: float) -> None:
-        self.model, self.task, self.width = model, task, width
-        self.limits, signs = limits_of(task)
-        self.windows = Windows(model.scales, model.layout, signs, model.layout.points)
+        self.course = course = course_of(task, model.layout, width)
+        self.model, self.task, self.width = replace(model, layout=course.layout), task, width
         source, memories = model.source, model.layout.memories
         self.method = FORMS[source.form]
         self.tracker = running.Tracker(
             model.scales, memories, self.method, source.bounds, source.on_running
         )
+        self._scales = len(source.intercept)
         ranked = round(source.blend.ranked_share * task.paths)
-        self._counts = (task.paths - ranked, ranked)[: len(source.intercept)]
-        self._signs: list[float] = signs.tolist()
-        self._closing = model.layout.closing(len(signs))
-        self._scaled_limits = self._scaled(self.limits)
-        self._times = np.append(0.0, model.layout.leads * width)
-        self._marks = np.array([*self._times, *task.horizons, task.reach])
-        self._marks = self._marks[self._marks <= self._times[-1]]
-        unreached = np.maximum(np.array(task.horizons) / width - model.layout.points - 1, 0)
-        self._drifted = model.tail.drift * unreached
+        self._draws = draws_of((task.paths - ranked, ranked)[: self._scales])
+        self._utmost = source.bank.utmost(self._draws)
+        self._scaled_limits = self._scaled(course.limits)
 
     def present(self, rows: Rows) -> Present:
         """Update the tracker's expectation with the terms that are looked up in the rows."""
-        source, terms = self.model.source, self.tracker.terms
+        source, terms = self.model.source, self.tracker.terms[: self._scales, 0]
         expected = self.tracker.expectation[:, 0] + source.intercept
         if source.is_recursion:
-            expected += source.on_time * rows.cells[-1]
+            expected += source.on_time * rows.cells.item(-1)
             sizes = _ONE
         else:
-            rows, origin = self.model.cleaned(rows), np.array([len(rows) - 1])
-            shared, own = self.windows.looked_up(rows, origin, terms[:, :, running.LEVEL])
-            expected += (shared @ source.on_looked_up)[:, 0]
-            expected += (own[:, 0] * source.on_own).sum(axis=1)
-            logs = restlessness(turbulence(terms, shared), source.usual) @ source.exponents
-            sizes = np.exp(logs.ravel())
-        latest = terms[: len(expected), 0, running.LATEST].copy()
-        least, most = source.moves + latest[:, None] * self.windows.column_signs
-        return Present(rows, latest, np.minimum(np.maximum(expected, least), most), sizes)
+            rows, level = self.model.cleaned(rows), terms[:, running.LEVEL, None]
+            shared, own = self.course.lookup.terms(self.model.scales, rows, level)
+            expected += (shared[:, None] @ source.on_looked_up)[:, 0]
+            if own.size:
+                expected += np.add.reduce(own * source.on_own, axis=1)
+            measures = turbulence(terms, shared)[:, None]
+            sizes = np.exp(restlessness(measures, source.usual) @ source.exponents)[:, 0]
+        latest = terms[:, running.LATEST, None].copy()
+        bounds = source.moves + latest * self.course.windows.column_signs
+        return Present(rows, latest, np.minimum(np.maximum(expected, bounds[0]), bounds[1]), sizes)
 
     def estimate(self, present: Present, outside_for: float) -> Estimate:
-        task, value = self.task, present.rows.last[-1]
+        task, value = self.task, present.rows.last.item(-1)
         outside = 1.0 if value >= task.upper else -1.0 if value <= task.lower else 0.0
         if outside and outside_for >= task.reserve:
             times = np.unique([0.0, *task.horizons, task.reach])
@@ -82,96 +77,112 @@ class Outlook:
         else:
             curve, sign = self._simulate(present, outside, task.reserve - outside_for)
         shares = np.interp(task.horizons, curve.times, curve.survival).tolist()
-        values = self.values(present).tolist()
-        failsafe = tuple(
+        failsafe = [
             Failsafe(horizon, share, *paths.sampling_interval(share, curve.samples), expected)
-            for horizon, share, expected in zip(task.horizons, shares, values, strict=True)
-        )
+            for horizon, share, expected in zip(
+                task.horizons, shares, self.values(present), strict=True
+            )
+        ]
         side = None if not sign else "upper" if sign > 0 else "lower"
-        return Estimate(self.method, failsafe, paths.residual_life(curve), curve, side)
+        return Estimate(self.method, tuple(failsafe), paths.residual_life(curve), curve, side)
 
-    def values(self, present: Present) -> Floats:
+    def values(self, present: Present) -> list[float]:
         """The expected reading at each horizon."""
-        plain = present.expected[PLAIN, -len(self._drifted) :] + self._drifted
-        return self.model.scales.reading(plain)
+        unreached, model = self.course.unreached, self.model
+        points = zip(present.expected[PLAIN, -len(unreached) :].tolist(), unreached, strict=True)
+        return [model.scales.reading(plain + model.tail.drift * cells) for plain, cells in points]
 
     def _simulate(
         self, present: Present, outside: float, reserve_left: float
     ) -> tuple[Curve, float]:
         """The survival curve, and the sign of the limit that most failing paths reach."""
-        layout, marks = self.model.layout, self._marks
-        count, held = len(layout.leads), layout.held
-        limits = self._limits(present.rows)
-        margins = self._margins(present, limits)
-        exits, most, leading = np.full(self.task.paths, np.inf), 0, 0.0
-        for side, sign in enumerate(self._signs):
-            own = margins[:, side * count : (side + 1) * count]
-            starts = np.minimum(sign * present.latest - limits[:, side], 0.0)
-            found = paths.first_exits(
-                own[:, held:], starts.repeat(self._counts), self._times[held:]
+        course, limits = self.course, self._limits(present.rows)
+        signs, marks, count = course.signs, course.marks, len(course.layout.leads)
+        shifts = present.expected[:, : limits.shape[1]] - limits
+        distances = [-shift for shift in shifts[PLAIN, count - 1 :: count].tolist()]
+        leading = 0.0
+        if np.count_nonzero(self._utmost * present.sizes + shifts >= 0):
+            exits, side = self._exits(present, limits, shifts, outside, reserve_left)
+            times, alive = paths.survival(
+                exits, [*marks, 0.999 * reserve_left] if outside else marks
             )
-            if sign == outside:
-                found[_stays_out(own[:, :held], self._times[1:], reserve_left)] = reserve_left
-                marks = np.append(marks, 0.999 * reserve_left)
-            if (failing := int(np.count_nonzero(found < np.inf))) > most:
-                most, leading = failing, sign
-            exits = np.minimum(exits, found)
-
-        distances = limits[PLAIN] - present.expected[PLAIN, count - 1 :: count][: limits.shape[1]]
-        curve = self._continued(*paths.survival(exits, marks), distances.tolist())
-        if not leading and curve.survival[-1] < 0.95:
+            leading = side if alive.item(-1) < 1 else 0.0
+        else:  # no path could get as far as a limit
+            times, alive = np.array(marks), np.ones(len(marks))
+        curve = self._continued(times, alive, distances)
+        if not leading and curve.survival.item(-1) < 0.95:
             toward = math.copysign(1, self.model.tail.drift) if self.model.tail.drift else 0.0
-            leading = toward if toward in self._signs else self._signs[distances.argmin()]
+            leading = toward if toward in signs else signs[distances.index(min(distances))]
         return curve, leading
+
+    def _exits(
+        self, present: Present, limits: Floats, shifts: Floats, outside: float, reserve_left: float
+    ) -> tuple[Floats, float]:
+        """When each path fails, and the sign of the limit that more of them reach."""
+        course, signs = self.course, self.course.signs
+        count, held = len(course.layout.leads), course.layout.held
+        # With two limits, each path has two rows here.
+        margins = self._margins(present, shifts).reshape(-1, count)
+        starts = np.minimum(present.latest * course.windows.signs - limits[:, ::count], 0.0)
+        starts = starts.take(self._draws.scales, axis=0).ravel()
+        exits = paths.first_exits(margins[:, held:], starts, course.times[held:])
+        if outside:
+            side = slice(signs.index(outside), None, len(signs))
+            stays = _stays_out(margins[side, :held], course.times[1:], reserve_left)
+            exits[side][stays] = reserve_left
+        if len(signs) == 1:
+            return exits, signs[0]
+        upper, lower = exits[::2], exits[1::2]
+        more_below = np.count_nonzero(lower < np.inf) > np.count_nonzero(upper < np.inf)
+        return np.minimum(upper, lower), -1.0 if more_below else 1.0
 
     def _continued(self, times: Floats, alive: Floats, distances: list[float]) -> Curve:
         """The paths' survival, and then the tail's."""
-        task, width, span = self.task, self.width, float(times[-1])
+        task, width, signs, tail = self.task, self.width, self.course.signs, self.model.tail
+        span, left, reach = times.item(-1), alive.item(-1), task.reach
         hazard = 0.0
-        if 0 < alive[-1] < 1:
+        if 0 < left < 1:
             cycle = self.model.layout.period * width  # take in a whole one, if the paths do
             late = max(span / 2, cycle if cycle <= span else 0.0)
-            hazard = math.log(np.interp(span - late, times, alive) / alive[-1]) * width / late
-        further, lasting = self.model.tail.survival(
-            distances, self._signs, hazard, span / width, task.reach / width
-        )
-        times = np.concatenate([times, span + further * width])
-        alive = np.concatenate([alive, alive[-1] * lasting])
-        if task.reach > span:
-            every = np.union1d(times, [*task.horizons, task.reach])
+            hazard = math.log(np.interp(span - late, times, alive) / left) * width / late
+        further, lasting = tail.survival(distances, signs, hazard, span / width, reach / width)
+        times = np.concatenate((times, span + further * width))
+        alive = np.concatenate((alive, left * lasting))
+        if reach > span:
+            every = np.union1d(times, [*task.horizons, reach])
             times, alive = every, np.interp(every, times, alive)
-        drifts = any(sign * self.model.tail.drift > 0 for sign in self._signs)
+        drifts = tail.drift and math.copysign(1, tail.drift) in signs
         if not (drifts or self.model.source.is_recursion):
             alive = doubted(times, alive, max(task.horizons))
         return Curve(times, alive, task.paths)
 
-    def _margins(self, present: Present, limits: Floats) -> NDArray[np.float32]:
+    def _margins(self, present: Present, shifts: Floats) -> NDArray[np.float32]:
         """How far beyond each limit each path goes, (path, column)."""
-        source, layout = self.model.source, self.model.layout
-        expected = present.expected[:, : -len(layout.points)]
+        source, layout, signs = self.model.source, self.model.layout, self.course.signs
         weights = None
         if not source.is_recursion:
-            traits = traits_of(expected[RANKED], present.latest[RANKED], layout, self.windows.signs)
-            phase = layout.phases(present.rows.cells[-1:])
+            reached = present.expected[RANKED, layout.last : shifts.shape[1] : len(layout.leads)]
+            traits = traits_of(reached.tolist(), present.latest.item(RANKED), signs)
+            phase = int(layout.phase(present.rows.cells.item(-1)))
             weights = source.bank.weights(traits, phase, source.blend.strengths)
-        shifts = expected - limits.repeat(len(layout.leads), axis=1)
-        margins = source.bank.draw(weights, self._counts, present.sizes, shifts)
+        margins = source.bank.draw(weights, self._draws, present.sizes, shifts)
         # An extreme so far cannot fall. Where a drawn one does, the figure at the horizon stands.
-        so_far = margins[self._counts[PLAIN] :]
+        so_far = margins[self._draws.first_ranked :]
         if len(so_far):
-            np.minimum(so_far, so_far.take(self._closing, axis=1), out=so_far)
+            np.minimum(so_far, so_far.take(self.course.closing, axis=1), out=so_far)
         return margins
 
     def _limits(self, rows: Rows) -> Floats:
-        """The limits that paths are held against, (scale, side), signed as columns are."""
+        """The limits that paths are held against, (scale, column), signed as columns are."""
         if not self.model.levels.matter:
             return self._scaled_limits
-        recent = rows[-self.model.layout.block :]
-        return self._scaled(self.model.levels.limits(self.limits, self._signs, recent))
+        recent, course = rows[-self.model.layout.block :], self.course
+        return self._scaled(self.model.levels.limits(course.limits, course.signs, recent))
 
     def _scaled(self, limits: Floats) -> Floats:
-        scaled = self.model.scales.unbounded(limits)[: len(self._counts)] * self.windows.signs
-        return np.minimum(np.maximum(scaled, -_OUT_OF_REACH), _OUT_OF_REACH)
+        scaled = self.model.scales.unbounded(limits)[: self._scales] * self.course.windows.signs
+        held = np.minimum(np.maximum(scaled, -_OUT_OF_REACH), _OUT_OF_REACH)
+        return held.repeat(len(self.course.layout.leads), axis=1)
 
 
 def _stays_out(least: NDArray[np.float32], times: Floats, duration: float) -> NDArray[np.bool_]:

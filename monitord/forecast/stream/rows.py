@@ -1,7 +1,7 @@
 """A series on a grid of equal cells, with one row for each cell that holds readings."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from monitord.forecast.contract import Floats
 
 Indices = NDArray[np.intp]
+Number = TypeVar("Number", float, Floats)
+"""One, or an array of them."""
 
 DAY = 86400.0
 WEEK = 7 * DAY

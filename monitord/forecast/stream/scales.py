@@ -15,7 +15,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtri
 
 from monitord.forecast.contract import Floats
-from monitord.forecast.stream.rows import Rows, inner_range, middle
+from monitord.forecast.stream.rows import Number, Rows, inner_range, middle
 
 PLAIN, RANKED = 0, 1
 _SHARES = np.linspace(0.02, 0.98, 25)
@@ -93,7 +93,7 @@ class Scales:
             score += (scores[above] - score) * (plain - left) / (knots[above] - left)
         return plain, math.asinh(plain) + score
 
-    def reading(self, plain: Floats) -> Floats:
+    def reading(self, plain: Number) -> Number:
         return self.centre + self.spread * plain
 
     def tame_one(self, value: float, before: float) -> float:
@@ -107,7 +107,8 @@ class Scales:
 
         The first row of a real jump is lost too, but the others stay.
         """
-        if rows.high.max() <= self.wild_above and rows.low.min() >= self.wild_below:
+        highest, lowest = rows.high.item(rows.high.argmax()), rows.low.item(rows.low.argmin())
+        if highest <= self.wild_above and lowest >= self.wild_below:
             return rows
         wild = (rows.high > self.wild_above) | (rows.low < self.wild_below)
         lone = np.flatnonzero(wild[:-1] & ~np.append(wild[1], wild[:-2]))

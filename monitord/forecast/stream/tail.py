@@ -94,9 +94,8 @@ def doubted(times: Floats, alive: Floats, start: float) -> Floats:
     last = int(np.count_nonzero(alive))
     if first + 1 >= last:
         return alive
-    hazard = np.log(alive[first]) - np.log(alive[first:last])
-    doubt = alive.copy()
-    doubt[first:last] = alive[first] * (1 + _FRAILTY * hazard) ** (-1 / _FRAILTY)
+    held, doubt = alive.item(first), alive.copy()
+    doubt[first:last] = held * (1 - _FRAILTY * np.log(alive[first:last] / held)) ** (-1 / _FRAILTY)
     return doubt
 
 

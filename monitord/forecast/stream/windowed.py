@@ -39,18 +39,19 @@ def source(design: Design, method: str, limits: Floats, *, drifting: bool) -> So
     kept = evenly(room_for(2 * paths.stop), len(design.ages))
     residuals = widened(residuals / sizes, design.independent)[:, kept]
     latest = design.running[:, :, running.LATEST, None]
-    traits = traits_of(expected[RANKED, kept], latest[RANKED, kept, 0], layout, signs)
+    reached = expected[RANKED, kept, layout.last :: len(layout.leads)].T
+    traits = np.column_stack(traits_of(reached, latest[RANKED, kept, 0], signs))
     bank = Bank.fit(residuals, design.independent, traits, design.phases[kept], design.ages[kept])
 
     trials = []
-    for side, limit in enumerate(design.windows.scales.of(limits)[RANKED] * signs):
+    for side, limit in enumerate(design.scales.of(limits)[RANKED] * signs):
         start = side * len(layout.leads)
         part = slice(start + layout.held, start + layout.last + 1)
         outcomes = design.columns[RANKED, kept, start + layout.last]
         drawn_from = expected[:, kept, part], sizes[:, kept], residuals[:, :, part]
         trials.append(Trial(*drawn_from, outcomes, signs[side], limit))
     lasting = layout.leads[layout.last] / layout.pace
-    blend = Blend.fit(bank, trials, design.windows.scales, lasting, design.independent)
+    blend = Blend.fit(bank, trials, design.scales, lasting, design.independent)
     if drifting:  # ranks know nothing of where it is going
         blend = replace(blend, ranked_share=0.0)
 

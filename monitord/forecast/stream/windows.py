@@ -23,16 +23,18 @@ ENVELOPES = 5
 NEAREST, LAST_BLOCK, LAST_THREE, RECENT_BLOCKS, ALL_BLOCKS = range(ENVELOPES)
 UNSTEADINESS = 2 * ENVELOPES
 """The term for how much the extremes on the limits' sides have varied from block to block."""
-_BLOCKS = 12
-_OF_LATE = 0.7 ** np.arange(_BLOCKS - 1)[::-1, None] / 3
+BLOCKS = 12
+OF_LATE = 0.7 ** np.arange(BLOCKS - 1)[::-1, None] / 3
+STAND_IN = 1e-9
+"""The weight of what stands in for a cycle's turns, so that it counts only if none does."""
 _ORIGINS = 1024
 _UP_AND_DOWN = np.array([1.0, -1.0])[:, None, None]
 
-# The stretches between `Windows._backs`, as envelopes. Every other one after the blocks is idle.
-_ENVELOPE_OF = np.zeros((_BLOCKS + 4, ENVELOPES))
-_ENVELOPE_OF[:_BLOCKS, ALL_BLOCKS] = 1 / _BLOCKS
-_ENVELOPE_OF[_BLOCKS - 3 : _BLOCKS, RECENT_BLOCKS] = 1 / 3
-_ENVELOPE_OF[[_BLOCKS - 1, _BLOCKS + 1, _BLOCKS + 3], [LAST_BLOCK, LAST_THREE, NEAREST]] = 1.0
+# The stretches between `Windows.backs`, as envelopes. Every other one after the blocks is idle.
+ENVELOPE_OF = np.zeros((BLOCKS + 4, ENVELOPES))
+ENVELOPE_OF[:BLOCKS, ALL_BLOCKS] = 1 / BLOCKS
+ENVELOPE_OF[BLOCKS - 3 : BLOCKS, RECENT_BLOCKS] = 1 / 3
+ENVELOPE_OF[[BLOCKS - 1, BLOCKS + 1, BLOCKS + 3], [LAST_BLOCK, LAST_THREE, NEAREST]] = 1.0
 
 
 class Windows:
@@ -42,23 +44,23 @@ class Windows:
     leads at which the reading itself is wanted.
     """
 
-    def __init__(self, scales: Scales, layout: Layout, signs: Floats, points: Floats) -> None:
-        self.scales, self.layout, self.signs, self.points = scales, layout, signs, points
+    def __init__(self, layout: Layout, signs: Floats, points: Floats) -> None:
+        self.layout, self.signs, self.points = layout, signs, points
         leads, block, sides = layout.leads, layout.block, (signs < 0).astype(np.intp)
-        self._sides = slice(sides[0], sides[-1] + 1)
-        self._backs = np.array([*range(_BLOCKS * block, -1, -block), 3 * block, 0, layout.near, 0])
+        self.sides = slice(sides[0], sides[-1] + 1)
+        self.backs = np.array([*range(BLOCKS * block, -1, -block), 3 * block, 0, layout.near, 0])
         self._ends = np.concatenate([[0, 0], leads, points])
 
         # What is seen from a row: the columns, each side's extreme before it, and its reading.
         # These arrays have an entry for each.
         ones = np.ones(len(points))
-        self._signs = np.concatenate([signs.repeat(len(leads)), ones, signs, [1.0]])
-        self.column_signs = self._signs[: -len(signs) - 1]
+        self.seen_signs = np.concatenate([signs.repeat(len(leads)), ones, signs, [1.0]])
+        self.column_signs = self.seen_signs[: -len(signs) - 1]
         ends = np.concatenate([*[leads] * len(signs), points, 0 * signs, [0.0]])
-        self._over = (ends <= layout.lags[:, None]).astype(np.float32)
+        self.over = (ends <= layout.lags[:, None]).astype(np.float32)
         lately = sides * ENVELOPES + RECENT_BLOCKS
         level = UNSTEADINESS + 1
-        self._stand_ins = np.array([*lately.repeat(len(leads)), *level * ones, *lately, level], int)
+        self.stand_ins = np.array([*lately.repeat(len(leads)), *level * ones, *lately, level], int)
 
     def origins(self, rows: Rows) -> Indices:
         """Rows whose future is known as far as the horizons, without an outage."""
@@ -70,74 +72,89 @@ class Windows:
         usable = usable[min(layout.block, len(usable) // 8) :]
         return usable[evenly(_ORIGINS, len(usable))]
 
-    def looked_up(self, rows: Rows, origins: Indices, level: Floats) -> tuple[Floats, Floats]:
+    def looked_up(
+        self, scales: Scales, rows: Rows, origins: Indices, level: Floats
+    ) -> tuple[Floats, Floats]:
         """The terms that all columns share, and for each cycle one term for each column."""
         peaks, count, columns = _peaks(rows), len(origins), len(self.column_signs)
-        edges = np.maximum(origins[:, None] + 1 - self._backs, 0)
-        blocks = self.scales.of(_highest(peaks, edges) * _UP_AND_DOWN)
-        envelopes = (blocks @ _ENVELOPE_OF).transpose(0, 2, 1, 3).reshape(2, count, -1)
-        steps = np.abs(
-            blocks[:, self._sides, :, 1:_BLOCKS] - blocks[:, self._sides, :, : _BLOCKS - 1]
-        )
-        envelopes = np.concatenate([envelopes, steps.sum(axis=1) @ _OF_LATE], axis=2)
+        edges = np.maximum(origins[:, None] + 1 - self.backs, 0)
+        blocks = scales.of(_highest(peaks, edges) * _UP_AND_DOWN)
+        envelopes = (blocks @ ENVELOPE_OF).transpose(0, 2, 1, 3).reshape(2, count, -1)
+        steps = np.abs(blocks[:, self.sides, :, 1:BLOCKS] - blocks[:, self.sides, :, : BLOCKS - 1])
+        envelopes = np.concatenate([envelopes, steps.sum(axis=1) @ OF_LATE], axis=2)
         if not len(self.layout.lags):
             return envelopes, np.empty((2, count, 0, columns))
 
         # Where a cycle has no turn to show, the one before it stands in, or else the present.
         lately = np.concatenate([envelopes, level[:, :, None]], axis=2)
-        stand_in = lately.take(self._stand_ins, axis=2) * self._signs
-        means, counted = self._turns(rows, peaks, origins)
+        stand_in = lately.take(self.stand_ins, axis=2) * self.seen_signs
+        means, counted = self._shown(scales, rows, peaks, origins)
         for cycle in range(means.shape[2]):
-            stand_in = (means[:, :, cycle] + 1e-9 * stand_in) / (counted[:, cycle] + 1e-9)
+            stand_in = (means[:, :, cycle] + STAND_IN * stand_in) / (counted[:, cycle] + STAND_IN)
             means[:, :, cycle] = stand_in
-        shared = (means[..., columns:] * self._signs[columns:]).reshape(2, count, -1)
+        shared = (means[..., columns:] * self.seen_signs[columns:]).reshape(2, count, -1)
         return np.concatenate([envelopes, shared], axis=2), means[..., :columns]
 
-    def futures(self, rows: Rows, origins: Indices, reserve: float) -> Floats:
+    def futures(self, scales: Scales, rows: Rows, origins: Indices, reserve: float) -> Floats:
         """What followed each origin. With a `reserve`, in cells, only what lasted that long."""
         layout, held = self.layout, self.layout.held
         lasting = _lasting(rows, reserve, layout.pace)
-        columns = self._seen_from(rows, _peaks(lasting), origins, held)
+        columns = self._seen_from(scales, rows, _peaks(lasting), origins, held)
         columns = columns[:, :, : len(self.column_signs)]
         if held:
             # Within the reserve, only an excursion that is under way can become a failure. These
             # columns tell whether it would go on: they are the path's least advance.
-            troughs = self._seen_from(rows, _peaks(rows)[::-1], origins, len(layout.leads), -1.0)
-            for path in self._paths():
+            troughs = self._seen_from(
+                scales, rows, _peaks(rows)[::-1], origins, len(layout.leads), -1.0
+            )
+            for path in self.paths():
                 within = slice(path.start, path.start + held)
                 columns[:, :, within] = np.minimum.accumulate(troughs[:, :, within], axis=2)
         self._complete(columns, rows.cells[-1] - rows.cells[origins])
         return columns
 
-    def _paths(self) -> list[slice]:
+    def paths(self) -> list[slice]:
         count = len(self.layout.leads)
         return [slice(side * count, (side + 1) * count) for side in range(len(self.signs))]
 
-    def _turns(self, rows: Rows, peaks: Floats, origins: Indices) -> tuple[Floats, Floats]:
-        """For each cycle, the weighted sum of what its earlier turns showed, and of the weights."""
+    def turns(self, cells: Floats, origins: Indices) -> tuple[Indices, Floats]:
+        """The row at each lag before each origin, and how much it counts for each cycle."""
         layout = self.layout
-        wanted = rows.cells[origins, None] - layout.lags
-        found = np.maximum(rows.cells.searchsorted(wanted, side="right") - 1, 0)
-        early = wanted - rows.cells[found]
+        wanted = cells[origins, None] - layout.lags
+        found = np.maximum(cells.searchsorted(wanted, side="right") - 1, 0)
+        early = wanted - cells[found]
         present = (early >= 0) & (early <= layout.pace + layout.lags / 500)
-        weights = present[:, None] * layout.lag_weights
-        if len(origins) == 1:
-            then = self._seen_from(rows, peaks, found[0])[:, None] * self._over
-            return weights @ then, weights @ self._over
+        return found, present[:, None] * layout.lag_weights
+
+    def stops(self, cells: Floats, origins: Indices) -> Indices:
+        """The edges of the block before each origin and of its path's; then, past each point."""
+        stops: Indices = cells.searchsorted(cells[origins, None] + self._ends, side="right")
+        stops[:, 0] = np.maximum(stops[:, 0] - self.layout.block, 0)
+        return stops
+
+    def _shown(
+        self, scales: Scales, rows: Rows, peaks: Floats, origins: Indices
+    ) -> tuple[Floats, Floats]:
+        """For each cycle, the weighted sum of what its earlier turns showed, and of the weights."""
+        found, weights = self.turns(rows.cells, origins)
         wanted_rows = np.bincount(found.ravel()) > 0
         needed, places = np.flatnonzero(wanted_rows), (wanted_rows.cumsum() - 1)[found]
-        seen = self._seen_from(rows, peaks, needed).astype(np.float32).take(places, axis=1)
-        seen *= self._over
-        return (weights.astype(np.float32) @ seen).astype(np.float64), weights @ self._over
+        seen = self._seen_from(scales, rows, peaks, needed).astype(np.float32).take(places, axis=1)
+        seen *= self.over
+        return (weights.astype(np.float32) @ seen).astype(np.float64), weights @ self.over
 
     def _seen_from(
-        self, rows: Rows, peaks: Floats, origins: Indices, held: int = 0, turn: float = 1.0
+        self,
+        scales: Scales,
+        rows: Rows,
+        peaks: Floats,
+        origins: Indices,
+        held: int = 0,
+        turn: float = 1.0,
     ) -> Floats:
         """With a `turn` of -1, `peaks` are those of the other side, and give the least advance."""
-        blocks = 2 + len(self.layout.leads)
-        stops = rows.cells.searchsorted(rows.cells[origins, None] + self._ends, side="right")
-        stops[:, 0] = np.maximum(stops[:, 0] - self.layout.block, 0)
-        highest = _highest(peaks[self._sides], stops[:, :blocks])
+        blocks, stops = 2 + len(self.layout.leads), self.stops(rows.cells, origins)
+        highest = _highest(peaks[self.sides], stops[:, :blocks])
         if turn < 0:
             highest = -highest
         parts = [
@@ -146,9 +163,9 @@ class Windows:
             *highest[:, :, :1],
             rows.last[origins, None],
         ]
-        seen = self.scales.of(np.concatenate(parts, axis=1) * self._signs)
-        seen *= self._signs
-        for path in self._paths():
+        seen = scales.of(np.concatenate(parts, axis=1) * self.seen_signs)
+        seen *= self.seen_signs
+        for path in self.paths():
             so_far = seen[RANKED, :, path.start + held : path.stop]
             np.maximum.accumulate(so_far, axis=1, out=so_far)
         return seen
@@ -163,7 +180,7 @@ class Windows:
         late = np.arange(whole, len(known))
         donors, reached = (late - whole) * whole // len(late), known[late] - 1
         missing = np.arange(len(leads)) > reached[:, None]
-        for part in self._paths():
+        for part in self.paths():
             path = columns[:, :, part]
             shift = path[:, late, reached] - path[:, donors, reached]
             path[:, late] = np.where(missing, path[:, donors] + shift[:, :, None], path[:, late])
