@@ -13,6 +13,9 @@ parser = argparse.ArgumentParser(prog="./start bench", description="Measure moni
 parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; by default all")
 parser.add_argument("--data", type=Path, help="the folder of recordings, for accuracy")
 parser.add_argument("--series", type=int, nargs="+", default=[1000, 3000, 10_000], help="for scale")
+parser.add_argument(
+    "--shards", type=int, default=1, help="for scale: daemons that split the series"
+)
 options = parser.parse_args()
 if unknown := set(options.suites) - set(SUITES):
     parser.error(f"there is no suite {', '.join(sorted(unknown))}")

@@ -8,7 +8,8 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.load import BROKER, Devices, Fleet, cpu_seconds, daemon_of, sample
+from benchmarks.fleet import Fleet
+from benchmarks.load import BROKER, Devices, cpu_seconds, daemon_of, sample
 from tests.daemon import fetch
 from tests.servers import Mosquitto, Server, free_port, wait_for
 
@@ -38,7 +39,7 @@ def _costs(pid: int, port: int, fleet: Fleet) -> list[float]:
 
 def _monitord(folder: Path, broker: Mosquitto, fleet: Fleet) -> list[float]:
     daemon = daemon_of(folder / "monitord", broker.url, "1h")  # estimates are measured apart
-    fleet.store_in(daemon)
+    fleet.store_in(daemon, range(_SERIES))
     with daemon:
         before = sample(daemon.ready().get("/metrics")[1], "monitord_readings_total")
         costs = _costs(daemon.process.pid, broker.port, fleet)
@@ -72,7 +73,7 @@ def _exporter(folder: Path, broker: Mosquitto, fleet: Fleet) -> list[float]:
 
 
 def run(folder: Path, options: argparse.Namespace) -> None:
-    fleet, runners = Fleet(_SERIES, _TURNS), {"monitord": _monitord, "bare aiomqtt": _bare}
+    fleet, runners = Fleet(_TURNS), {"monitord": _monitord, "bare aiomqtt": _bare}
     if shutil.which("prometheus-mqtt-exporter"):
         runners["mqtt2prometheus"] = _exporter
     else:

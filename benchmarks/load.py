@@ -1,4 +1,4 @@
-"""Simulated devices, warmed-up stores, and what a process has used."""
+"""Simulated devices, and what a process has used."""
 
 import os
 import socket
@@ -9,13 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from monitord.config import load_config
-from monitord.engine.series import Series
-from monitord.service.sources import watch_of
-from monitord.service.store import Store
-from monitord.service.store.checkpoint import dump_series, load_series
-from monitord.service.store.series import REPLAY
-from tests.daemon import START, Daemon
+from tests.daemon import Daemon
 
 STEP = 10
 BROKER = "allow_anonymous true\nmax_queued_messages 0\nmax_inflight_messages 1000"
@@ -30,8 +24,6 @@ step = "10s"
 horizons = ["5m", "1000s"]
 stale_after = "1d"
 """
-_TEMPLATES = 100
-_YOUNGEST = 5000
 
 
 def signal(seed: int, count: int) -> list[float]:
@@ -41,55 +33,9 @@ def signal(seed: int, count: int) -> list[float]:
     return values
 
 
-def daemon_of(folder: Path, url: str, interval: str, more: str = "") -> Daemon:
-    return Daemon(folder, url, PARAMETER + more, env={"MONITORD_FORECAST__INTERVAL": interval})
-
-
-class Fleet:
-    """Series of various ages. Warming each up would take hours, so a hundred are copied."""
-
-    def __init__(self, size: int, to_come: int) -> None:
-        self.size = size
-        self._ages = [_YOUNGEST + 11 * n for n in range(_TEMPLATES)]
-        self._values = [signal(n, age + to_come) for n, age in enumerate(self._ages)]
-
-    def message(self, series: int, turn: int) -> tuple[str, bytes]:
-        template = series % _TEMPLATES
-        value = self._values[template][self._ages[template] + turn]
-        return f"plant/a{series}", b'{"ts":%d,"temp":%r}' % (START + turn * STEP, value)
-
-    def store_in(self, daemon: Daemon) -> None:
-        """The store as `kill -9` would leave it: checkpoints, and readings since."""
-        config = load_config(daemon.config)
-        watch, store = watch_of(config, config.parameter[0]), Store.open(config.state_dir)
-        store.start_writing()
-        for template, (age, values) in enumerate(zip(self._ages, self._values, strict=True)):
-            readings = [(float(START + (n - age) * STEP), values[n]) for n in range(age)]
-            blob, saved = _checkpoint(Series("template", watch), readings)
-            for number in range(template, self.size, _TEMPLATES):
-                series = load_series(blob, f"a{number}", watch)
-                series.arrived = time.time()
-                for part in (readings[:saved], readings[saved:]):
-                    for reading in part:
-                        store.series.append(series, *reading)
-                    if len(part) == saved:
-                        store.series.touch(series)
-                        store.commit(time.time(), config.store)
-                store.series.release(series.key)
-        store.commit(time.time(), config.store)
-        store.close()
-
-
-def _checkpoint(series: Series, readings: list[tuple[float, float]]) -> tuple[bytes, int]:
-    """The last one that the daemon would have written, and how many readings it covers."""
-    forecaster, blob, saved, fits = series.prepare(()), b"", 0, None
-    for count, reading in enumerate(readings, 1):
-        series.add(*reading)
-        if count >= len(readings) - 2 * REPLAY:
-            forecaster.estimate()
-            if forecaster.fits != fits or count - saved >= REPLAY:
-                blob, saved, fits = dump_series(series), count, forecaster.fits
-    return blob, saved
+def daemon_of(folder: Path, url: str, interval: str, more: str = "", site: str = "plant") -> Daemon:
+    body = PARAMETER.replace("plant/", f"{site}/") + more
+    return Daemon(folder, url, body, env={"MONITORD_FORECAST__INTERVAL": interval})
 
 
 class Devices:
@@ -135,3 +81,7 @@ def disk_megabytes(daemon: Daemon) -> float:
 def sample(text: str, name: str) -> float:
     """The last sample of a metric, without parsing the whole scrape."""
     return float(text.rpartition(f"\n{name}")[2].partition("\n")[0].rpartition(" ")[2])
+
+
+def written_megabytes(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/io").read_text().partition("\nwrite_bytes:")[2].split()[0]) / 1e6

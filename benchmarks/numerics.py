@@ -4,7 +4,8 @@ import argparse
 import statistics
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,10 +16,11 @@ from progpy.uncertain_data import MultivariateNormalDist
 
 from benchmarks.load import STEP, signal
 from monitord.forecast import stream
-from monitord.forecast.contract import Task
+from monitord.forecast.contract import Forecaster, Task
 from tests.daemon import START
 
-_PATHS, _STEPS, _WARM, _TIMED = 1000, 100, 6000, 3000
+_PATHS, _STEPS = 1000, 100
+_WARM, _ROUNDS, _TIMED, _BATCH = 20_000, 9, 1000, 50
 
 
 class Drift(PrognosticsModel):
@@ -46,43 +48,51 @@ def _cpu(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def run(folder: Path, options: argparse.Namespace) -> None:
-    warnings.simplefilter("ignore")
-    values = signal(0, _WARM + 2 * _TIMED)
-    readings = [(float(START + n * STEP), value) for n, value in enumerate(values)]
-    task = Task(STEP, (_STEPS * STEP,), upper=68, paths=_PATHS)
-    forecaster = stream.learn(task, []).start("a")
-    for reading in readings[:_WARM]:
-        forecaster.observe(*reading)
-    forecaster.estimate()
-    estimates, refits = [], []
-    for reading in readings[_WARM:-_TIMED]:
+def _ours(forecaster: Forecaster, readings: Iterator[tuple[float, float]]) -> tuple[float, float]:
+    """The mean cost of an estimate, refits apart, and of an update."""
+    estimates = []
+    for reading in islice(readings, _TIMED):
         forecaster.observe(*reading)
         fits, cost = forecaster.fits, _cpu(forecaster.estimate)
-        (estimates if forecaster.fits == fits else refits).append(cost)
-    update = 0.0
-    for start in range(len(readings) - _TIMED, len(readings), 50):
+        if forecaster.fits == fits:
+            estimates.append(cost)
+    updates = 0.0
+    for _ in range(_TIMED // _BATCH):
         forecaster.estimate()  # so that the updates are those of a current fit
-        batch = readings[start : start + 50]
-        update += _cpu(lambda batch=batch: [forecaster.observe(*r) for r in batch]) / _TIMED
+        batch = list(islice(readings, _BATCH))
+        updates += _cpu(lambda batch=batch: [forecaster.observe(*each) for each in batch])
+    return statistics.mean(estimates), updates / _TIMED
 
+
+def _progpy(values: list[float]) -> tuple[float, float]:
     model = Drift(process_noise={"level": 0.1, "rate": 1e-4}, measurement_noise=0.5)
     state = MultivariateNormalDist(["level", "rate"], [60, 0.01], [[0.1, 0], [0, 1e-5]])
-    none = model.InputContainer({})
+    none, kalman = model.InputContainer({}), UnscentedKalmanFilter(model, state)
+
+    def follow() -> None:
+        for moment, value in enumerate(values, 1):
+            kalman.estimate(moment, none, model.OutputContainer({"level": value}))
 
     def predict() -> None:
         MonteCarlo(model).predict(
             state, lambda t, x=None: none, n_samples=_PATHS, dt=1, horizon=_STEPS
         )
 
-    kalman = UnscentedKalmanFilter(model, state)
+    update = _cpu(follow) / len(values)
+    return _cpu(predict), update
 
-    def follow() -> None:
-        for moment, value in enumerate(values[:_TIMED], 1):
-            kalman.estimate(moment, none, model.OutputContainer({"level": value}))
 
-    estimate, peer = statistics.median(estimates), min(_cpu(predict) for _ in range(3))
-    print(f"estimate: {estimate * 1e3:.3f} ms; ProgPy {peer:.2f} s; ratio {peer / estimate:,.0f}")
-    peer = _cpu(follow) / _TIMED
-    print(f"update: {update * 1e6:.1f} us; ProgPy {peer * 1e6:.0f} us; ratio {peer / update:,.0f}")
-    print(f"refit: {statistics.mean(refits) * 1e3:.0f} ms, every {_TIMED / len(refits):.0f} steps")
+def run(folder: Path, options: argparse.Namespace) -> None:
+    warnings.simplefilter("ignore")
+    values = signal(0, _WARM + 2 * _ROUNDS * _TIMED)
+    readings = ((float(START + n * STEP), value) for n, value in enumerate(values))
+    forecaster = stream.learn(Task(STEP, (_STEPS * STEP,), upper=68, paths=_PATHS), []).start("a")
+    for reading in islice(readings, _WARM):
+        forecaster.observe(*reading)
+    # By turns, so that a slow spell of the machine falls on both.
+    rounds = [(_ours(forecaster, readings), _progpy(values[:_TIMED])) for _ in range(_ROUNDS)]
+    for work, name in enumerate(("estimate", "update")):
+        ours, peer = (statistics.median(each[who][work] for each in rounds) for who in (0, 1))
+        print(
+            f"{name}: {ours * 1e6:,.1f} us; ProgPy {peer * 1e6:,.0f} us; ratio {peer / ours:,.0f}"
+        )

@@ -1,27 +1,30 @@
-"""Many warmed-up series, each with a reading every 10 s, while it is scraped and probed."""
+"""Many old series, each with a reading every 10 s, while they are scraped and probed."""
 
 import argparse
 import shutil
 import threading
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
+from benchmarks.fleet import Fleet
 from benchmarks.load import (
     BROKER,
     STEP,
     Devices,
-    Fleet,
     cpu_seconds,
     daemon_of,
     disk_megabytes,
     megabytes,
     sample,
+    written_megabytes,
 )
 from tests.daemon import Daemon
 from tests.servers import Mosquitto, wait_for
 
-_TURNS = 9
-_SCRAPE_EVERY = 7.0  # out of step with the readings, so that it sees every phase of the lag
+_TURNS = 12
+_SCRAPE_EVERY = 13.0  # out of step with the readings, so that it sees every phase of the lag
+_PATIENCE = 600
 
 
 def _timed(daemon: Daemon, path: str) -> tuple[float, str]:
@@ -31,50 +34,81 @@ def _timed(daemon: Daemon, path: str) -> tuple[float, str]:
     return time.monotonic() - start, text
 
 
-def _measure(folder: Path, broker: Mosquitto, size: int) -> str:
-    daemon, fleet = daemon_of(folder, broker.url, "10s"), Fleet(size, _TURNS)
-    fleet.store_in(daemon)
-    messages = [fleet.message(n, turn) for turn in range(_TURNS) for n in range(size)]
-    started = time.monotonic()
-    with daemon:
-        pid = daemon.ready().process.pid
-        ready = time.monotonic() - started
-        wait_for(lambda: sample(daemon.get("/metrics")[1], "monitord_estimates_total") >= size)
-        time.sleep(STEP)
-        flow = threading.Thread(
-            target=Devices(broker.port).pace, args=(messages, size / STEP, max(1, size // 1000))
-        )
-        probes, scrapes, lags = [], [], []
+def _total(daemons: list[Daemon], name: str) -> float:
+    return sum(sample(daemon.get("/metrics")[1], f"monitord_{name}_total") for daemon in daemons)
 
-        def probe() -> None:
-            while flow.is_alive():
-                probes.append(_timed(daemon, "/-/healthy")[0])
-                time.sleep(0.1)
 
-        cpu, started = cpu_seconds(pid), time.monotonic()
-        flow.start()
-        threading.Thread(target=probe).start()
+def _under_load(daemons: list[Daemon], port: int, messages: list[tuple[str, bytes]]) -> str:
+    rate = len(messages) / _TURNS / STEP
+    flow = threading.Thread(target=Devices(port).pace, args=(messages, rate, -(-int(rate) // 100)))
+    probes, scrapes, lags = [], [], []
+
+    def probe() -> None:
         while flow.is_alive():
-            flow.join(_SCRAPE_EVERY)
+            probes.extend(_timed(daemon, "/-/healthy")[0] for daemon in daemons)
+            time.sleep(0.1)
+
+    pids = [daemon.process.pid for daemon in daemons]
+    estimates, written = _total(daemons, "estimates"), sum(map(written_megabytes, pids))
+    cpu, started = sum(map(cpu_seconds, pids)), time.monotonic()
+    flow.start()
+    threading.Thread(target=probe).start()
+    while flow.is_alive():
+        for daemon in daemons:
+            flow.join(_SCRAPE_EVERY / len(daemons))
             took, text = _timed(daemon, "/metrics")
             scrapes.append(took)
             lags.append(sample(text, "monitord_estimate_lag_seconds"))
-        cores = (cpu_seconds(pid) - cpu) / (time.monotonic() - started)
-        time.sleep(3)
-        text, page = daemon.get("/metrics")[1], _timed(daemon, "/")[0]
-        estimated = (sample(text, "monitord_estimates_total") - size) / len(messages)
-        assert sample(text, "monitord_faults_total") == 0
-        assert sample(text, "monitord_messages_total") == len(messages)
+    seconds = time.monotonic() - started
+    cores = (sum(map(cpu_seconds, pids)) - cpu) / seconds
+    written = (sum(map(written_megabytes, pids)) - written) / seconds
+    time.sleep(3)
+    estimated = (_total(daemons, "estimates") - estimates) / len(messages)
+    wait_for(lambda: _total(daemons, "messages") == len(messages), "every message")
+    assert _total(daemons, "faults") == 0
+    return (
+        f"{cores:.2f} cores, {written:.1f} MB/s written, {estimated:.1%} of readings estimated, "
+        f"worst lag {max(lags):.2f} s, scrape {max(scrapes):.2f} s, "
+        f"health {max(probes) * 1e3:.0f} ms"
+    )
+
+
+def _measure(folder: Path, broker: Mosquitto, fleet: Fleet, size: int, shards: int) -> str:
+    daemons = [
+        daemon_of(folder / f"{n}", broker.url, "10s", site=f"site{n}") for n in range(shards)
+    ]
+    for shard, daemon in enumerate(daemons):
+        fleet.store_in(daemon, range(shard * size // shards, (shard + 1) * size // shards))
+    messages = [
+        fleet.message(n, turn, f"site{shard}")
+        for turn in range(_TURNS)
+        for offset in range(size // shards)
+        for shard in range(shards)
+        for n in [shard * size // shards + offset]
+    ]
+    with ExitStack() as running:
+        starts = []
+        for daemon in daemons:  # one at a time, as after a crash
+            started = time.monotonic()
+            daemon.start(_PATIENCE)
+            running.callback(daemon.kill)
+            wait_for(lambda d=daemon: d.get("/-/ready")[0] == 200, "readiness", _PATIENCE)
+            starts.append(time.monotonic() - started)
+        wait_for(lambda: _total(daemons, "estimates") >= size, "first estimates", _PATIENCE)
+        time.sleep(STEP)
+        load = _under_load(daemons, broker.port, messages)
+        memory = sum(megabytes(daemon.process.pid, "VmHWM") for daemon in daemons)
         return (
-            f"{size:,} series: {cores:.2f} cores, {megabytes(pid, 'VmHWM'):,.0f} MB, "
-            f"{disk_megabytes(daemon):,.0f} MB on disk; {estimated:.1%} of readings estimated, "
-            f"worst lag {max(lags):.2f} s, scrape {max(scrapes):.2f} s, "
-            f"health {max(probes) * 1e3:.0f} ms; overview {page:.2f} s; ready in {ready:.1f} s"
+            f"{size:,} series: {load}; overview {_timed(daemons[0], '/')[0]:.2f} s; "
+            f"{memory:,.0f} MB, {sum(map(disk_megabytes, daemons)):,.0f} MB on disk; "
+            f"ready in {max(starts):.1f} s"
         )
 
 
 def run(folder: Path, options: argparse.Namespace) -> None:
+    fleet = Fleet(_TURNS)
     for size in options.series:
-        with Mosquitto(folder, BROKER) as broker:
-            print(_measure(folder / "daemon", broker, size), flush=True)
-        shutil.rmtree(folder / "daemon")
+        (own := folder / str(size)).mkdir()
+        with Mosquitto(own, BROKER) as broker:
+            print(_measure(own, broker, fleet, size, options.shards), flush=True)
+        shutil.rmtree(own)

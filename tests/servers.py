@@ -56,7 +56,7 @@ class Server:
     def log(self):
         return self.log_file.read_text(errors="replace")
 
-    def start(self):
+    def start(self, seconds=90):
         with self.log_file.open("ab") as log:
             self.process = subprocess.Popen(self.command, stdout=log, stderr=log, **self.options)
 
@@ -64,7 +64,7 @@ class Server:
             assert self.process.poll() is None, f"{self.command[0]} ended:\n{self.log}"
             return listening(self.port)
 
-        wait_for(up, f"{self.command[0]} to listen")
+        wait_for(up, f"{self.command[0]} to listen", seconds)
         return self
 
     def stop(self):

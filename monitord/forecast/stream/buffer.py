@@ -258,4 +258,4 @@ def _capacity(rows: Rows) -> int:
 
 
 def _packed(kind: str, numbers: Floats) -> "array[float]":
-    return array(kind, numbers.astype(kind).tobytes())
+    return array(kind, numbers.astype(kind, copy=False).tobytes())

@@ -1,6 +1,9 @@
 """A fit as named arrays. Unlike the buffer it can be made again, so a release may discard it."""
 
+from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from functools import cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -8,6 +11,8 @@ import numpy as np
 from monitord.forecast.contract import Floats, State, Task
 from monitord.forecast.expansion import FORMS
 
+_PREFIX = "fit.model."
+_NUMBERS = "fit.numbers"
 _VERSION = 2
 """Raise this whenever a fit's fields, or the way they are computed, change."""
 
@@ -19,20 +24,45 @@ def tag(task: Task) -> Floats:
     return np.array([_VERSION, method, *question], dtype=np.float64)
 
 
-def flatten(value: Any, name: str) -> State:
-    """The fields of nested dataclasses, under dotted names."""
-    if not is_dataclass(value):
-        return {name: np.array(value)}
-    return {
-        key: array
-        for field in fields(value)
-        for key, array in flatten(getattr(value, field.name), f"{name}.{field.name}").items()
-    }
+def flatten(value: Any) -> State:
+    """Nested dataclasses: each array under its dotted name, and all single numbers in one."""
+    state, numbers = {}, []
+    for name, kind in _leaves(value.__class__):
+        if kind is None:
+            state[_PREFIX + name] = np.array(attrgetter(name)(value))
+        else:
+            numbers.append(attrgetter(name)(value))
+    return {**state, _NUMBERS: np.array(numbers, dtype=np.float64)}
 
 
-def rebuild(kind: Any, state: State, name: str) -> Any:
+def rebuild(kind: Any, state: State) -> Any:
     """The inverse of `flatten`."""
-    if not is_dataclass(kind):
-        return state[name].item() if kind in (int, float) else state[name]
-    parts = [rebuild(field.type, state, f"{name}.{field.name}") for field in fields(kind)]
-    return kind(*parts)  # type: ignore[operator]
+    numbers = iter(state[_NUMBERS].tolist())
+    leaves = [
+        state[_PREFIX + name] if number is None else number(next(numbers))
+        for name, number in _leaves(kind)
+    ]
+    return _assemble(kind, iter(leaves))
+
+
+def _assemble(kind: Any, leaves: Iterator[Any]) -> Any:
+    parts = _parts(kind).values()
+    return kind(*[_assemble(part, leaves) if part else next(leaves) for part in parts])
+
+
+@cache
+def _parts(kind: Any) -> dict[str, Any]:
+    """For each field, its type if that is a dataclass, or else None."""
+    return {field.name: field.type if is_dataclass(field.type) else None for field in fields(kind)}
+
+
+@cache
+def _leaves(kind: Any) -> list[tuple[str, Any]]:
+    """Dotted names, each with `int` or `float` if it is a single number, or else None."""
+    leaves = []
+    for field in fields(kind):
+        if part := _parts(kind)[field.name]:
+            leaves += [(f"{field.name}.{name}", number) for name, number in _leaves(part)]
+        else:
+            leaves.append((field.name, field.type if field.type in (int, float) else None))
+    return leaves

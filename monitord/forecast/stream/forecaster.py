@@ -40,6 +40,7 @@ class StreamForecaster:
         self._seal = -1  # the one that was last fitted, or found too short
         self._edits = -1  # the tracker holds only while the buffer's count is this
         self._finished = 0  # the rows that the tracker has taken
+        self._asked = False  # until then readings are being replayed, and are tracked in one go
         self.fits = 0
 
     def observe(self, time: float, value: Value) -> None:
@@ -52,7 +53,7 @@ class StreamForecaster:
         if self._outlook is None:
             if len(values) == 1:
                 self._history.lend(self._asset, buffer)
-        elif self._edits == buffer.edits and len(values) <= self._finished + 2:
+        elif self._asked and self._edits == buffer.edits and len(values) <= self._finished + 2:
             self._track(self._outlook.tracker)
 
     def estimate(self, outside_for: float = 0.0) -> Estimate | Learning:
@@ -70,12 +71,12 @@ class StreamForecaster:
     def save(self) -> State:
         state = dict(self._buffer.save())
         if self._outlook is not None and self._seal == self._buffer.seals:
-            state |= cache.flatten(self._outlook.model, "fit.model")
+            state |= cache.flatten(self._outlook.model)
             state["fit.tag"] = cache.tag(self._task)
             state["fit.seal"] = np.array(self._seal)
             if self._edits == self._buffer.edits:
                 state["fit.finished"] = np.array(self._finished)
-                state["fit.settled"] = self._outlook.tracker.settled.copy()
+                state["fit.settled"] = np.array(self._outlook.tracker.settled)[:, None]
         return state
 
     def restore(self, state: State) -> None:
@@ -84,7 +85,7 @@ class StreamForecaster:
         self._history.lend(self._asset, buffer)
         tagged = np.array_equal(state.get("fit.tag", ()), cache.tag(self._task))
         if tagged and state["fit.seal"] == buffer.seals:
-            model = cache.rebuild(Model, state, "fit.model")
+            model = cache.rebuild(Model, state)
             self._outlook, self._seal = Outlook(model, self._task, buffer.width), buffer.seals
             if "fit.settled" in state:
                 self._outlook.tracker.resume(state["fit.settled"])
@@ -92,7 +93,7 @@ class StreamForecaster:
 
     def _up_to_date(self) -> Outlook | None:
         """Refit if that is due, and catch up with any rows that `observe` had to leave."""
-        buffer, task = self._buffer, self._task
+        buffer, task, self._asked = self._buffer, self._task, True
         if self._seal != buffer.seals:
             sealed = buffer.rows()[: buffer.sealed]
             self._outlook = None

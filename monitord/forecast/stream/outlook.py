@@ -52,7 +52,7 @@ class Outlook:
     def present(self, rows: Rows) -> Present:
         """Update the tracker's expectation with the terms that are looked up in the rows."""
         source, terms = self.model.source, self.tracker.terms[: self._scales, 0]
-        expected = self.tracker.expectation[:, 0] + source.intercept
+        expected = self.tracker.expectation[: self._scales, 0] + source.intercept
         if source.is_recursion:
             expected += source.on_time * rows.cells.item(-1)
             sizes = _ONE

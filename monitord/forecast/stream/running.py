@@ -5,8 +5,9 @@ scales. A nonlinear form adds powers or products of the three readings.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from struct import Struct
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from scipy.linalg.lapack import dtbtrs
 
 from monitord.forecast.contract import Floats
 from monitord.forecast.expansion import Terms, terms
-from monitord.forecast.stream.scales import Scales
+from monitord.forecast.stream.scales import PLAIN, RANKED, Scales
 
 LATEST = 0
 READINGS = slice(0, 3)
@@ -24,6 +25,7 @@ LEVEL = 4
 MOVES = slice(8, 10)
 COUNT = 10
 _MOVE_MEMORIES = [1, 2]
+_Terms = tuple[float, ...]
 
 
 @lru_cache
@@ -73,9 +75,23 @@ def transition(memories: Floats) -> Floats:
 class Tracker:
     """Keeps the running terms, and what they say of the future, up with the latest reading.
 
-    This runs for every message, so it is one matrix product on arrays that it keeps, and single
-    numbers go in and out through memory views.
+    This runs for every message, so the terms are plain floats, and the expectation is one matrix
+    product on arrays that it keeps.
     """
+
+    __slots__ = (
+        "_bounds",
+        "_factors",
+        "_influence",
+        "_inputs",
+        "_latest",
+        "_pack",
+        "_rates",
+        "_scales",
+        "_value",
+        "expectation",
+        "settled",
+    )
 
     def __init__(
         self,
@@ -86,54 +102,80 @@ class Tracker:
         influence: NDArray[np.float32],
     ) -> None:
         """`influence` has the slopes of every column, (scale, term, column)."""
-        self._scales = scales
+        count, terms, columns = influence.shape
+        self._scales, self._rates = scales, tuple((1 / memories).tolist())
         self._factors = _factors(form)
-        self._bounds: list[list[float]] = bounds.reshape(2, bounds.size // 2).T.tolist()
-        count, _, columns = influence.shape
-        self._matrix = np.zeros((2, COUNT + 2 + len(self._factors), COUNT + columns))
-        step = self._matrix[:, : COUNT + 2, :COUNT] = transition(memories)
-        self._matrix[:count, : COUNT + 2, COUNT:] = step @ influence[:, :COUNT]
-        self._matrix[:count, COUNT + 2 :, COUNT:] = influence[:, COUNT:]
-        self._inputs = np.zeros((2, 1, self._matrix.shape[1]))
-        self._outputs = np.zeros((2, 1, self._matrix.shape[2]))
-        self._slots: list[Any] = [inputs.data for inputs in self._inputs[:, 0]]
-        self._value = math.nan
-        self.settled = self._inputs[:, :, :COUNT]
-        """The terms after the last finished row."""
-        self.terms = self._outputs[:, :, :COUNT]
-        self.expectation = self._outputs[:count, :, COUNT:]
+        self._bounds = bounds.reshape(2, -1).T.tolist() if self._factors else []
+        self._influence = np.zeros((2, terms, columns))
+        self._influence[:count] = influence
+        self._inputs, self._pack = np.zeros((2, 1, terms)), _packer(2 * terms)
+        self.expectation = np.zeros((2, 1, columns))
         """The running terms' part of the conditional expectation, for every column."""
+        self.resume(np.zeros((2, 1, COUNT)))
+
+    @property
+    def terms(self) -> Floats:
+        """After the latest reading, (scale, 1, term)."""
+        return self._inputs[:, :, :COUNT]
 
     def resume(self, settled: Floats) -> None:
-        self.settled[...] = settled
-        self._value = math.nan
+        self.settled: tuple[_Terms, ...] = tuple(map(tuple, settled[:, 0].tolist()))
+        """On each scale, the terms after the last finished row."""
+        self._latest, self._value = self.settled, math.nan
 
     def finish_row(self, value: float, before: float) -> None:
         """The row that ended on `value`, after one that ended on `before`, will change no more."""
-        self.read(self._scales.tame_one(value, before))
-        self.resume(self.terms)
+        value = self._scales.tame_one(value, before)
+        self.settled = self._latest if value == self._value else self._after(value)
+        self._value = math.nan
 
     def read(self, value: float) -> None:
         """Take the latest reading of the open row."""
         if value == self._value:
             return
         self._value = value
-        for scale, scaled in enumerate(self._scales.of_one(value)):
-            slots = self._slots[scale]
-            slots[COUNT] = scaled
-            slots[COUNT + 1] = abs(scaled - slots[LATEST])
-            if self._factors:
-                low, high = self._bounds[scale]
-                readings = scaled, slots[LATEST], slots[LATEST + 1]
-                x = [low if each < low else high if each > high else each for each in readings]
-                x.append(1.0)
-                for slot, i, j, k in self._factors:
-                    slots[slot] = x[i] * x[j] * x[k]
-        np.matmul(self._inputs, self._matrix, out=self._outputs)
+        self._latest = plain, ranked = self._after(value)
+        if self._factors:
+            plain += self._products(plain, *self._bounds[PLAIN])
+            ranked += self._products(ranked, *self._bounds[RANKED])
+        self._pack(self._inputs, 0, *plain, *ranked)
+        np.matmul(self._inputs, self._influence, self.expectation)
+
+    def _after(self, value: float) -> tuple[_Terms, ...]:
+        plain, ranked = self._scales.of_one(value)
+        rates, settled = self._rates, self.settled
+        return _next(settled[PLAIN], plain, rates), _next(settled[RANKED], ranked, rates)
+
+    def _products(self, terms: _Terms, low: float, high: float) -> _Terms:
+        x = [low if each < low else high if each > high else each for each in terms[READINGS]]
+        x.append(1.0)
+        return tuple([x[i] * x[j] * x[k] for i, j, k in self._factors])
+
+
+def _next(terms: _Terms, reading: float, rates: _Terms) -> _Terms:
+    last, before, _, mean0, mean1, mean2, mean3, mean4, move1, move2 = terms
+    rate0, rate1, rate2, rate3, rate4 = rates
+    move = abs(reading - last)
+    return (
+        reading,
+        last,
+        before,
+        mean0 + (reading - mean0) * rate0,
+        mean1 + (reading - mean1) * rate1,
+        mean2 + (reading - mean2) * rate2,
+        mean3 + (reading - mean3) * rate3,
+        mean4 + (reading - mean4) * rate4,
+        move1 + (move - move1) * rate1,
+        move2 + (move - move2) * rate2,
+    )
 
 
 @lru_cache
-def _factors(form: str) -> list[tuple[int, int, int, int]]:
-    """Each nonlinear term's place among a tracker's inputs, and its three factors."""
-    padded = [[*factors, -1] for factors in nonlinear_terms(form).factors.tolist()]
-    return [(slot, i, j, k) for slot, (i, j, k, *_) in enumerate(padded, COUNT + 2)]
+def _packer(count: int) -> Callable[..., None]:
+    return Struct(f"{count}d").pack_into
+
+
+@lru_cache
+def _factors(form: str) -> list[list[int]]:
+    """Each nonlinear term's three factors, with -1 for none."""
+    return [[*factors, -1][:3] for factors in nonlinear_terms(form).factors.tolist()]

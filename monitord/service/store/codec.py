@@ -1,12 +1,13 @@
 """Blobs: numbers, or JSON with named arrays, behind a checksum. Nothing here can run code."""
 
 import json
-import math
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import orjson
 from numpy.typing import ArrayLike, NDArray
 
 from monitord.forecast.contract import Floats
@@ -47,10 +48,19 @@ def pack(facts: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> bytes:
 def unpack(blob: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     body = _unseal(blob)
     position = 4 + int.from_bytes(body[:4], "little")
-    facts, layout = json.loads(bytes(body[4:position]))
-    arrays = {}
+    try:
+        facts, layout = orjson.loads(body[4:position])
+    except orjson.JSONDecodeError:  # it is much faster, but knows no NaN or infinity
+        facts, layout = json.loads(bytes(body[4:position]))
+    arrays: dict[str, NDArray[Any]] = {}
     for name, (dtype, shape) in layout.items():
-        array = np.frombuffer(body, dtype, math.prod(shape), position)
-        arrays[name] = array.reshape(shape).copy()
+        arrays[name] = array = np.ndarray(shape, _plain(dtype), body, position).copy()
         position += array.nbytes
     return facts, arrays
+
+
+@lru_cache(maxsize=32)
+def _plain(name: str) -> np.dtype[Any]:
+    if (dtype := np.dtype(name)).hasobject:
+        raise DamagedBlobError("an array is not of plain numbers")
+    return dtype

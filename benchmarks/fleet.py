@@ -1,0 +1,99 @@
+"""Stores of many simulated series, as `kill -9` would leave them after weeks of running."""
+
+import sqlite3
+import time
+from bisect import bisect_right
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.load import PARAMETER, STEP, signal
+from monitord.config import load_config
+from monitord.engine.engine import Engine
+from monitord.engine.watch import Watch
+from monitord.readings.reading import Reading
+from monitord.service.sources import watch_of
+from monitord.service.store import Store
+from monitord.service.store.checkpoint import dump_series
+from monitord.service.store.codec import pack_numbers
+from monitord.service.store.series import REPLAY, shape_of
+from tests.daemon import START, Daemon
+
+_TEMPLATES = 40
+_KEPT = 20_000  # the default of store.readings
+_AGES = 1000
+_CHUNK = 100  # about what a series gathers while a busy daemon's journal fills
+_JOURNALLED = 1_000_000
+
+
+class _Template:
+    """One series that is really run, with the checkpoints that the daemon would have written."""
+
+    def __init__(self, seed: int, to_come: int, watch: Watch) -> None:
+        values = signal(seed, _KEPT + _AGES + to_come)
+        self.rows = np.column_stack([START + STEP * np.arange(len(values)), values])
+        self.checkpoints: list[tuple[int, bytes]] = []
+        engine, saved, fits = Engine([watch]), 0, None
+        for count, (moment, value) in enumerate(self.rows[: _KEPT + _AGES].tolist(), 1):
+            engine.accept(Reading("template", "oil", moment, value), moment)
+            if count >= _KEPT - REPLAY:
+                series = engine.series["template", "oil"]
+                engine.estimate(series, moment)
+                if series.prepare(()).fits != fits or count - saved >= REPLAY:
+                    saved, fits = count, series.prepare(()).fits
+                    self.checkpoints.append((saved, dump_series(series)))
+
+
+class Fleet:
+    """Running each series up to its age would take hours, so a few are copied, at many ages."""
+
+    def __init__(self, to_come: int) -> None:
+        with TemporaryDirectory() as folder:
+            (path := Path(folder, "config.toml")).write_text(PARAMETER)
+            config = load_config(path)
+        self._shape, watch = shape_of(config.parameter[0]), watch_of(config, config.parameter[0])
+        self._templates = [_Template(seed, to_come, watch) for seed in range(_TEMPLATES)]
+
+    def _series(self, number: int) -> tuple[_Template, int]:
+        """Its template, and how many readings it has had."""
+        return self._templates[number % _TEMPLATES], _KEPT + number * 619 % (_AGES - 3)
+
+    def message(self, number: int, turn: int, site: str = "plant") -> tuple[str, bytes]:
+        template, age = self._series(number)
+        return f"{site}/a{number}", b'{"ts":%d,"temp":%r}' % (*template.rows[age + turn].tolist(),)
+
+    def store_in(self, daemon: Daemon, numbers: range) -> None:
+        """Written in the documented format, which is far quicker than reading by reading."""
+        store = Store.open(load_config(daemon.config).state_dir)
+        store.close()
+        turns, now = min(_CHUNK, _JOURNALLED // len(numbers)), time.time()
+        copies = [(n + 1, *self._series(n), 1 + n * 37 % turns) for n in numbers]
+        with closing(sqlite3.connect(store.path)) as database, database:
+            database.executescript("PRAGMA journal_mode = OFF; PRAGMA cache_size = -500000")
+            database.execute("INSERT INTO meta VALUES ('last_series', ?)", (numbers.stop,))
+            for key, template, age, unfiled in copies:
+                names = key, f"a{key - 1}", "oil", self._shape
+                row = *names, now, age - unfiled, turns - unfiled
+                database.execute("INSERT INTO series VALUES (?, ?, ?, ?, 0, ?, ?, ?, NULL)", row)
+                saved = bisect_right(template.checkpoints, age, key=lambda each: each[0]) - 1
+                row = key, *template.checkpoints[saved]
+                database.execute("INSERT INTO checkpoints VALUES (?, ?, ?)", row)
+            for start in range(0, _KEPT + _AGES, _CHUNK):  # so that series' chunks lie mingled
+                parts = (
+                    (key, t.rows[: age - unfiled][start:][:_CHUNK])
+                    for key, t, age, unfiled in copies
+                )
+                database.executemany(
+                    "INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?)",
+                    (
+                        (key, start, len(rows), rows[0, 0], rows[-1, 0], pack_numbers(rows))
+                        for key, rows in parts
+                        if len(rows)
+                    ),
+                )
+            for turn in range(turns):
+                entries = [(key, 2, *t.rows[age - turns + turn]) for key, t, age, _ in copies]
+                row = turn + 1, now, pack_numbers(entries)
+                database.execute("INSERT INTO journal VALUES (?, ?, ?)", row)
