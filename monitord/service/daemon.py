@@ -63,10 +63,14 @@ async def serve(config: Config, load: Callable[[], Config]) -> None:
     loop.add_signal_handler(signal.SIGINT, stop.set)
     loop.add_signal_handler(signal.SIGHUP, reload.set)
     sys.setswitchinterval(0.002)  # so that the event loop waits less for a busy engine thread
-    # A full collection stops every thread, and there is next to no cyclic garbage.
-    gc.set_threshold(20_000, 20, 100)
     access = Access.of(config.http)
+    # A collection stops every thread for as long as it takes to visit each object, and there is
+    # next to no cyclic garbage. So collections are rare, and leave the stored series out.
+    gc.disable()
     worker = Worker(await asyncio.to_thread(_open, config))
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 100)
+    gc.enable()
     try:
         async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
             await _Daemon(worker, session, access, load).run(stop, reload)

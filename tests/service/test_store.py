@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from monitord.errors import StoreError
-from monitord.service.store import readings
+from monitord.service.store import Store, database, readings
 from monitord.service.store.codec import pack, unpack
 
 
@@ -14,8 +14,8 @@ def contents(folder):
 
 
 def alter(plant, statement):
-    with closing(sqlite3.connect(plant.folder / "monitord.db", isolation_level=None)) as database:
-        return database.execute(statement).fetchall()
+    with closing(sqlite3.connect(plant.folder / "monitord.db", isolation_level=None)) as opened:
+        return opened.execute(statement).fetchall()
 
 
 def overwrite(plant, at, data):
@@ -37,7 +37,11 @@ def overwrite(plant, at, data):
         (lambda p: overwrite(p, 10_000, b""), "damaged"),
     ],
 )
-def test_a_newer_or_damaged_store_is_refused_and_left_untouched(rig, harm, message):
+@pytest.mark.parametrize("checked_whole", [database.CHECKED_WHOLE, 0])
+def test_a_newer_or_damaged_store_is_refused_and_left_untouched(
+    rig, monkeypatch, harm, message, checked_whole
+):
+    monkeypatch.setattr(database, "CHECKED_WHOLE", checked_whole)
     plant = rig()
     for time in range(300):
         plant.send(time, 1)
@@ -49,6 +53,40 @@ def test_a_newer_or_damaged_store_is_refused_and_left_untouched(rig, harm, messa
     with pytest.raises(StoreError, match=message), plant.store.reading():
         plant.crash()
     assert contents(plant.folder) == before
+
+
+@pytest.mark.parametrize(("table", "refused"), [("alerts", True), ("chunks", False)])
+def test_a_large_store_starts_without_reading_its_old_readings(rig, monkeypatch, table, refused):
+    plant = rig()
+    for time in range(256):
+        plant.send(time, 1)
+    plant.commit()
+    plant.store.close()
+    [(page,)] = alter(plant, f"SELECT rootpage FROM sqlite_schema WHERE name = '{table}'")
+    overwrite(plant, 4096 * (page - 1), b"\xff" * 4096)
+    with pytest.raises(StoreError, match="damaged"):
+        Store.open(plant.folder)
+    monkeypatch.setattr(database, "CHECKED_WHOLE", 0)
+    if refused:
+        with pytest.raises(StoreError, match="damaged"):
+            Store.open(plant.folder)
+    else:
+        plant.crash()
+        assert [plant.send(time, 1) for time in (5, 256)] == ["too_old", None]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_repeat_is_known_in_whichever_chunk_it_lies(rig, seed):
+    plant, random = rig(), np.random.default_rng(seed)
+    times = np.argsort(np.arange(1500) + 900 * (random.random(1500) < 0.2)).tolist()
+    for count, time in enumerate(times, 1):
+        assert plant.send(10_000 + time, 1) is None
+        assert plant.send(10_000 + times[random.integers(count)], 1) == "duplicate"
+        if count % 100 == 0:
+            plant.commit()
+        if count % 700 == 0:
+            plant.crash()
+    assert plant.record().readings == 1500
 
 
 def test_retention_bounds_the_store_and_keeps_the_count(rig, monkeypatch):

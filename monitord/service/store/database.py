@@ -10,6 +10,7 @@ from monitord.errors import StoreError
 
 FILE_NAME = "monitord.db"
 FORMAT_VERSION = 1
+CHECKED_WHOLE = 256 * 2**20
 _APPLICATION_ID = int.from_bytes(b"MOND")
 
 _SCHEMA = f"""
@@ -71,7 +72,7 @@ def lock(folder: Path) -> IO[bytes]:
 def open_to_read(path: Path, *, alone: bool) -> sqlite3.Connection | None:
     """A connection that changes nothing, on one consistent view; None if nothing is stored.
 
-    With the lock held (`alone`), the whole file is checked as well.
+    With the lock held (`alone`), the file's pages are checked as well.
     """
     if not path.exists() or path.stat().st_size == 0:
         return None
@@ -108,13 +109,27 @@ def _check(database: sqlite3.Connection, path: Path, *, thorough: bool) -> bool:
                 f"{path} has format version {version}, from a newer monitord; this one reads up "
                 f"to {FORMAT_VERSION}. It was left untouched: upgrade monitord."
             )
-        if thorough and (found := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise damaged(path, " ".join(found.split()))
+        for part in _parts_to_check(database, path) if thorough else ():
+            if (found := database.execute(f"PRAGMA quick_check({part})").fetchone()[0]) != "ok":
+                raise damaged(path, " ".join(found.split()))
     except sqlite3.OperationalError as error:
         raise StoreError(f"cannot read {path}: {error}") from None
     except (sqlite3.Error, UnicodeDecodeError) as error:
         raise damaged(path, error) from None
     return True
+
+
+def _parts_to_check(database: sqlite3.Connection, path: Path) -> list[str]:
+    """Arguments of `quick_check`: the whole, or else all but the bulk of a large file.
+
+    Reading gigabytes after a reboot would leave the plant unwatched for minutes. Checkpoints and
+    chunks carry checksums, which are checked when they are read.
+    """
+    if path.stat().st_size <= CHECKED_WHOLE:
+        return ["1"]
+    query = "SELECT name FROM sqlite_schema WHERE type = 'table'"
+    tables = {name for (name,) in database.execute(query)} - {"chunks", "checkpoints"}
+    return ["sqlite_schema", *(f'"{name}"' for name in sorted(tables))]
 
 
 def create(path: Path) -> None:

@@ -10,6 +10,7 @@ import sqlite3
 from array import array
 from collections import deque
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -42,6 +43,8 @@ class Log:
     """The last journal row that the chunks cover."""
     dropped_through: float | None = None
     """The latest time among the readings that retention has removed."""
+    filed_latest: float = math.inf
+    """No chunk holds a later time. This is not stored, and spares a search through them all."""
     unfiled: "array[float]" = field(default_factory=lambda: array("d"))
 
     @property
@@ -101,6 +104,7 @@ class ReadingLogs:
     def create(self, asset: str, parameter: str, shape: str, width: int) -> Log:
         self._last_id += 1
         log = Log(self._last_id, asset, parameter, shape, width, filed_through=self._row)
+        log.filed_latest = -math.inf
         self.logs[log.id] = log
         self._new.append(log)
         return log
@@ -135,8 +139,9 @@ class ReadingLogs:
         parts = []
         if ordinal < log.filed:
             found = self.database.execute(
-                "SELECT ordinal, data FROM chunks WHERE series = ? AND ordinal + count > ? "
-                "AND latest >= ? AND earliest <= ? ORDER BY ordinal",
+                "SELECT ordinal, data FROM chunks WHERE series = ?1 AND ordinal >= "
+                "(SELECT ifnull(max(ordinal), 0) FROM chunks WHERE series = ?1 AND ordinal <= ?2) "
+                "AND latest >= ?3 AND earliest <= ?4 ORDER BY ordinal",
                 (log.id, ordinal, start, end),
             )
             parts = [(first, unpack_numbers(blob)) for first, blob in found]
@@ -145,6 +150,20 @@ class ReadingLogs:
             [part.reshape(-1, log.columns)[max(0, ordinal - first) :] for first, part in parts]
         )
         return rows[(rows[:, 0] >= start) & (rows[:, 0] <= end)]
+
+    def row_at(self, log: Log, time: float) -> Floats:
+        """As `rows`, for one time. A repeat is mostly of a recent reading, so those come first."""
+        rows = np.array(log.unfiled).reshape(-1, log.columns)
+        if time not in rows[:, 0] and time <= log.filed_latest:
+            query = (
+                "SELECT data FROM chunks WHERE series = ?1 AND latest >= ?2 AND earliest <= ?2 "
+                "ORDER BY ordinal DESC"
+            )
+            with closing(self.database.execute(query, (log.id, time))) as found:
+                for (blob,) in found:
+                    if time in (rows := unpack_numbers(blob).reshape(-1, log.columns))[:, 0]:
+                        break
+        return rows.compress(rows[:, 0] == time, axis=0)
 
     def write(self, now: float, keep: int, checkpointed: dict[int, int]) -> None:
         """Keeps each series' newest `keep` readings, and all from its `checkpointed` ordinal."""
@@ -179,7 +198,7 @@ class ReadingLogs:
             "INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?)",
             (log.id, log.filed, len(times), min(times), max(times), pack_numbers(log.unfiled)),
         )
-        dropped = log.dropped_through
+        log.filed_latest, dropped = max(log.filed_latest, max(times)), log.dropped_through
         if drop_before > 0:
             old = "FROM chunks WHERE series = ?1 AND ordinal < ?2 AND ordinal + count <= ?2"
             (latest,) = execute(f"SELECT max(latest) {old}", (log.id, drop_before)).fetchone()

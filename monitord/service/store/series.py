@@ -76,6 +76,7 @@ class SeriesArchive(Archive):
             except Exception:
                 logger.exception("%r: its model failed, so it is relearned", series.key)
                 series.forecaster = None
+        log.filed_latest = series.time
         fits = series.forecaster.fits if series.forecaster else None
         return Tie(series, log, log.total - ordinal, fits, log.arrived)
 
@@ -154,7 +155,7 @@ class SeriesArchive(Archive):
     def _rows(self, log: Log, start: float, end: float) -> Floats | None:
         """Damage to one series' old readings is no reason to stop watching everything."""
         try:
-            return self.logs.rows(log, start, end)
+            return self.logs.row_at(log, end) if start == end else self.logs.rows(log, start, end)
         except (DamagedBlobError, sqlite3.Error) as error:
             if log.id not in self._damaged:
                 logger.error(

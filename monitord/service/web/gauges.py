@@ -24,45 +24,62 @@ FAMILIES = {
     "monitord_calibration_error": "Share of recent forecasts that failed, less the risk forecast.",
 }
 _ESTIMATES = ("mean", "p05", "p50", "p95")
+_AT_ONCE = 500  # series; their lines take several times the room of their text
+
+Samples = list[tuple[str, str, float | None]]
+"""The series' labels, further labels, and the value."""
 
 
 def _escaped(text: str) -> str:
     return text.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
 
 
-def _samples(record: Record, parameter: Parameter) -> Iterator[tuple[str, str, float | None]]:
-    """(family, further labels, value)."""
-    yield "monitord_value", "", record.value
-    yield "monitord_alert_level", "", record.alert
-    yield "monitord_stale", "", record.state == "stale"
+def _samples(parameter: Parameter, records: list[Record]) -> dict[str, Samples]:
+    rest = f'",parameter="{_escaped(parameter.name)}"'
+    named = [(f'asset="{_escaped(record.asset)}{rest}', record) for record in records]
     # Just after a reload, a record may still have a horizon that is no longer configured.
-    horizons = {span.amount: f',horizon="{_escaped(span.text)}"' for span in parameter.horizons}
-    for entry in record.failsafe:
-        if label := horizons.get(entry.horizon):
-            yield "monitord_failsafe_probability", label, entry.probability
-            yield "monitord_expected_value", label, entry.expected
-    if (life := record.residual_life) is not None:
-        family = f"monitord_residual_life_{'seconds' if parameter.wall_clock else 'usage'}"
-        for estimate in _ESTIMATES:
-            yield family, f',estimate="{estimate}"', getattr(life, estimate)
-    for score in record.scores:
-        if label := horizons.get(score.horizon):
-            yield "monitord_scored_forecasts", label, score.forecasts
-            yield "monitord_brier_score", label, score.brier
-            yield "monitord_base_rate_brier_score", label, score.base_rate_brier
-            yield "monitord_calibration_error", label, score.observed - score.predicted
+    spans = {span.amount: f',horizon="{_escaped(span.text)}"' for span in parameter.horizons}
+    chances = [(n, spans[f.horizon], f) for n, r in named for f in r.failsafe if f.horizon in spans]
+    scores = [(n, spans[s.horizon], s) for n, r in named for s in r.scores if s.horizon in spans]
+    estimates = [(f',estimate="{estimate}"', estimate) for estimate in _ESTIMATES]
+    return {
+        "monitord_value": [(name, "", record.value) for name, record in named],
+        "monitord_alert_level": [(name, "", record.alert) for name, record in named],
+        "monitord_stale": [(name, "", record.state == "stale") for name, record in named],
+        "monitord_failsafe_probability": [(n, span, f.probability) for n, span, f in chances],
+        "monitord_expected_value": [(n, span, f.expected) for n, span, f in chances],
+        f"monitord_residual_life_{'seconds' if parameter.wall_clock else 'usage'}": [
+            (name, label, getattr(record.residual_life, estimate))
+            for name, record in named
+            if record.residual_life is not None
+            for label, estimate in estimates
+        ],
+        "monitord_scored_forecasts": [(n, span, s.forecasts) for n, span, s in scores],
+        "monitord_brier_score": [(n, span, s.brier) for n, span, s in scores],
+        "monitord_base_rate_brier_score": [(n, span, s.base_rate_brier) for n, span, s in scores],
+        "monitord_calibration_error": [
+            (n, span, s.observed - s.predicted) for n, span, s in scores
+        ],
+    }
 
 
-def series_gauges(snapshot: Snapshot) -> bytes:
-    parameters = {parameter.name: parameter for parameter in snapshot.config.parameter}
-    lines: dict[str, list[str]] = {family: [] for family in FAMILIES}
-    for (asset, name), record in snapshot.records.items():
-        labels = f'asset="{_escaped(asset)}",parameter="{_escaped(name)}"'
-        for family, more, value in _samples(record, parameters[name]):
-            if value is not None:
-                lines[family].append(f"{family}{{{labels}{more}}} {float(value)!r}\n")
-    return b"".join(
-        f"# HELP {family} {FAMILIES[family]}\n# TYPE {family} gauge\n{''.join(own)}".encode()
-        for family, own in lines.items()
-        if own
-    )
+def series_gauges(snapshot: Snapshot) -> Iterator[bytes]:
+    """The text, in pieces."""
+    records: dict[str, list[Record]] = {each.name: [] for each in snapshot.config.parameter}
+    for record in snapshot.records.values():
+        records[record.parameter].append(record)
+    pieces: dict[str, list[bytes]] = {family: [] for family in FAMILIES}
+    for parameter in snapshot.config.parameter:
+        own = records[parameter.name]
+        for start in range(0, len(own), _AT_ONCE):
+            for family, samples in _samples(parameter, own[start : start + _AT_ONCE]).items():
+                lines = [
+                    f"{family}{{{labels}{more}}} {float(value)!r}\n"
+                    for labels, more, value in samples
+                    if value is not None
+                ]
+                pieces[family].append("".join(lines).encode())
+    for family, text in pieces.items():
+        if any(text):
+            yield f"# HELP {family} {FAMILIES[family]}\n# TYPE {family} gauge\n".encode()
+            yield from text

@@ -20,11 +20,12 @@ Rows = Iterable[tuple[*tuple[str, ...], float | None]]
 """The label values, and then the sample."""
 
 
-def exposition(status: Status) -> bytes:
+def exposition(status: Status) -> list[bytes]:
+    """In pieces, as the whole may run to tens of megabytes."""
     registry = CollectorRegistry()
     registry.register(StatusCollector(status))
     ProcessCollector(registry=registry)
-    return series_gauges(status.snapshot) + generate_latest(registry)
+    return [*series_gauges(status.snapshot), generate_latest(registry)]
 
 
 def _family(name: str, about: str, labels: str, rows: Rows) -> Metric:

@@ -7,7 +7,7 @@ import os
 import socket
 import ssl
 from base64 import b64decode
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self, TypeVarTuple
@@ -63,7 +63,14 @@ class Access:
         return self.token is not None and hmac.compare_digest(offered, self.token.encode())
 
 
-def _reply(body: bytes, content_type: str = _JSON, status: int = 200) -> web.Response:
+async def _one_by_one(pieces: list[bytes]) -> AsyncIterator[bytes]:
+    for piece in pieces:
+        yield piece
+
+
+def _reply(
+    body: bytes | AsyncIterator[bytes], content_type: str = _JSON, status: int = 200
+) -> web.Response:
     return web.Response(body=body, status=status, headers={"Content-Type": content_type})
 
 
@@ -161,7 +168,9 @@ class WebServer:
         return web.Response(text=f"{unready or 'ready'}\n", status=503 if unready else 200)
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        return await self._rendered(metrics.CONTENT_TYPE, metrics.exposition, self._status())
+        loop = asyncio.get_running_loop()
+        pieces = await loop.run_in_executor(self._renderer, metrics.exposition, self._status())
+        return _reply(_one_by_one(pieces), metrics.CONTENT_TYPE)
 
     async def _series(self, request: web.Request) -> web.Response:
         return await self._rendered(_JSON, api.series_list, self._status().snapshot, request.query)
