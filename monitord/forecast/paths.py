@@ -44,18 +44,18 @@ def first_exits(margins: NDArray[np.floating[Any]], starts: Floats, times: Float
     return exits
 
 
-def survival(exits: Floats, marks: Sequence[float]) -> tuple[Floats, Floats]:
-    """Times, and the share of paths still inside at each.
+def survival(exits: Floats, count: int, marks: Sequence[float]) -> tuple[Floats, Floats]:
+    """Times, and the share of `count` paths still inside at each. Those not given never leave.
 
     The times are the `marks`, and enough of the exits to interpolate between.
     """
     ordered = exits[exits < np.inf]
     ordered.sort()
-    some = ordered[:: max(len(exits) // 50, 1)].tolist()
+    some = ordered[:: max(count // 50, 1)].tolist()
     just_before = [first * (1 - 1e-6) for first in some[:1]]  # for paths that all leave together
     times = np.array(sorted({*marks, *just_before, *some}))
     # A reading that comes exactly at a horizon is within it, whatever the rounding.
-    return times, 1 - ordered.searchsorted(times * (1 + 1e-9), "right") / len(exits)
+    return times, 1 - ordered.searchsorted(times * (1 + 1e-9), "right") / count
 
 
 def residual_life(curve: Curve) -> ResidualLife:

@@ -20,6 +20,7 @@ _BYTES = 24_000
 _RANGE = 4.5
 # A residual is kept in a byte, in steps of 3.5 % that become even near zero.
 _LEVELS = np.sinh((np.arange(256) - 128) * (_RANGE / 127)).astype(np.float32)
+_CEILINGS = np.append(_LEVELS[:-1], np.float32(np.inf))
 _TRAIT_UNIT = 32
 _LIKENESS = (0.6, 0.8)
 """How many standard deviations apart each trait may be for two moments to be alike."""
@@ -47,8 +48,9 @@ class Draws:
     scales: Indices
     turns: Indices
     """Its place among evenly spaced picks, which the two scales take by turns."""
+    noise: NDArray[np.float32]
     mixer: NDArray[np.float32]
-    """1 under its scale; and then, under its scale again, its draw of kernel noise."""
+    """1 under its scale; and then, under its scale again, its `noise`."""
     loudest: float
 
 
@@ -61,7 +63,7 @@ def draws_of(counts: tuple[int, ...]) -> Draws:
     own = np.eye(len(counts))[scales]
     mixer = np.hstack([own, own * noise[:, None]]).astype(np.float32)
     turns = places.argsort(kind="stable").argsort()
-    return Draws(counts[0], scales, turns, mixer, float(noise.max()))
+    return Draws(counts[0], scales, turns, noise.astype(np.float32), mixer, float(noise.max()))
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,8 +72,9 @@ class Bank:
     """(scale, window, column)"""
     steps: Floats
     spreads: Floats
-    tops: Floats
-    """By scale and column: the unit of `codes`, the mean deviation and the highest residual."""
+    """For each scale and column, the unit of `codes` and the residuals' mean deviation."""
+    peaks: NDArray[np.uint8]
+    """(scale, window): the highest of its residuals, in mean deviations and rounded up."""
     kernel: float
     """The width of the Parzen kernel, in mean deviations. It is wide while windows are few."""
     traits: NDArray[np.int8]
@@ -105,15 +108,16 @@ class Bank:
     def of_equals(cls, residuals: Floats, independent: float) -> "Bank":
         """A bank whose paths all count alike."""
         centres = np.sort(residuals, axis=1)[:, residuals.shape[1] // 2, None]
-        spreads = np.abs(residuals - centres).mean(axis=1)
-        steps = np.maximum(spreads, np.abs(residuals).max(axis=1) / math.sinh(_RANGE)) + 1e-12
+        spreads = np.abs(residuals - centres).mean(axis=1) + 1e-12
+        steps = np.maximum(spreads, np.abs(residuals).max(axis=1) / math.sinh(_RANGE))
         codes = np.rint(np.arcsinh(residuals / steps[:, None]) * (127 / _RANGE)) + 128
         codes = codes.astype(np.uint8, order="C")
+        peaks = (_LEVELS[codes] * (steps / spreads)[:, None]).max(axis=2)
         return cls(
             codes=codes,
             steps=steps,
             spreads=spreads,
-            tops=_LEVELS[codes.max(axis=1)] * steps,
+            peaks=_CEILINGS.searchsorted(peaks + 1e-3).astype(np.uint8),
             kernel=0.7 * independent**-0.25 + 3 / independent,
             traits=np.empty(0, np.int8),
             trait_scales=np.empty(0),
@@ -134,24 +138,41 @@ class Bank:
         logs += (IN_PHASE * in_phase).take(self.phases - phase)
         return np.exp(logs, out=logs)
 
-    def utmost(self, draws: Draws) -> Floats:
-        """No path of size 1 goes further than this, (scale, column)."""
-        return self.tops + self.spreads * (self.kernel * draws.loudest)
+    def clearances(self, sizes: Floats, shifts: Floats) -> Floats:
+        """For each scale, how many mean deviations it takes for any column to reach 0."""
+        return np.asarray(np.minimum.reduce(shifts / (self.spreads * -sizes), axis=1))
+
+    def utmost(self, draws: Draws) -> list[float]:
+        """For each scale, the greatest clearance that any path can cover."""
+        tops: list[float] = _CEILINGS[self.peaks.max(axis=1)].tolist()
+        return [top + self.kernel * draws.loudest for top in tops]
 
     def draw(
-        self, weights: NDArray[np.float32] | None, draws: Draws, sizes: Floats, shifts: Floats
-    ) -> NDArray[np.float32]:
-        """Residual paths, each multiplied by its scale's size and moved by its scale's shifts."""
+        self,
+        weights: NDArray[np.float32] | None,
+        draws: Draws,
+        sizes: Floats,
+        shifts: Floats,
+        clearances: Floats,
+    ) -> tuple[NDArray[np.float32], Indices]:
+        """Residual paths, multiplied by their scale's size and moved by its shifts; and that scale.
+
+        Most cannot cover their scale's clearance. Those are left out before they are worked out.
+        """
         scales, windows, columns = self.codes.shape
         picks = parzen.pick(np.ones(windows) if weights is None else weights, len(draws.turns))
         picks = picks.take(draws.turns)
         picks[draws.first_ranked :] += windows
-        paths: NDArray[np.float32] = _LEVELS.take(self.codes.reshape(-1, columns).take(picks, 0))
+        reach = _CEILINGS.take(self.peaks.take(picks)) + self.kernel * draws.noise
+        near = (reach >= clearances.take(draws.scales)).nonzero()[0]
+        picks, own = picks.take(near), draws.scales.take(near)
+
         each = (self.steps * sizes, shifts, self.spreads * (sizes * self.kernel))
         factors = np.concatenate(each, dtype=np.float32)
-        paths *= draws.mixer[:, :scales] @ factors[:scales]
-        paths += draws.mixer @ factors[scales:]
-        return paths
+        paths: NDArray[np.float32] = _LEVELS.take(self.codes.reshape(-1, columns).take(picks, 0))
+        paths *= factors.take(own, 0)
+        paths += draws.mixer.take(near, 0).dot(factors[scales:])
+        return paths, own
 
 
 def unlikeness(apart: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -5,7 +5,7 @@ separates where to look, which depends only on the cells, from what is found the
 a gap are always looked up in the same places.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,23 +22,28 @@ from monitord.forecast.stream.windows import (
 )
 
 _STRETCHES = np.flatnonzero(ENVELOPE_OF.any(axis=1))
-_BOTH_SIDES = 2 * len(_STRETCHES)
+_PAST = 2 * len(_STRETCHES)  # a high and a low for each stretch of the past; or a start and a stop
 _STEPS = np.diff(np.eye(len(_STRETCHES), BLOCKS))
 _ENVELOPES = np.kron(np.eye(2), ENVELOPE_OF[_STRETCHES])
 
 
-@dataclass(frozen=True, slots=True)
-class _Places:
+class _Shares(NamedTuple):
+    """How each cycle's means are made up."""
+
+    of_turns: Floats
+    """(thing seen, lag, cycle)"""
+    of_present: Floats | None
+    """(cycle, thing seen), if there is any that no turn shows."""
+
+
+class _Places(NamedTuple):
     """Indices into the rows' highs, lows and last readings, laid end to end."""
 
     highs: Indices
     lows: Indices
     """The start and the stop of each stretch, by turns."""
     readings: Indices
-    weights: Floats
-    """(thing seen, lag, cycle)"""
-    unshown: Floats | None
-    """(cycle, thing seen): the weight that is left to the present, if there is any."""
+    shares: _Shares
 
 
 class Lookup:
@@ -46,24 +51,24 @@ class Lookup:
         self._windows, layout, signs = windows, windows.layout, windows.signs
         self._depth = int(max(windows.backs[0], layout.lags.max(initial=0) + layout.block + 2))
         self._columns, self._lags = len(windows.column_signs), len(layout.lags)
-        self._backs = np.column_stack([windows.backs[:-1], windows.backs[1:]])[_STRETCHES]
+        self._backs = np.column_stack([windows.backs[:-1], windows.backs[1:]])[_STRETCHES].ravel()
         self._pairs = np.arange(1, 2 * len(layout.leads) + 3) // 2
-        self._sides = (signs < 0).astype(int).tolist()
+        self._limited = 1 in signs, -1 in signs
         self._paths = [
             (np.maximum if sign > 0 else np.minimum, path)
             for sign, path in zip(signs, windows.paths(), strict=True)
         ]
         steps = np.kron(np.eye(2)[:, windows.sides], _STEPS)
-        self._linear = np.hstack([_ENVELOPES, np.zeros((_BOTH_SIDES, 1)), steps])
+        self._linear = np.hstack([_ENVELOPES, np.zeros((_PAST, 1)), steps])
         self._of_late = np.tile(OF_LATE[:, 0], len(signs))
-        self._signs = np.append(windows.column_signs, np.ones(len(signs) + 1))
         self._order = self._found_order()
+        self._every_turn = self._shares(layout.lag_weights)
         self._gapless = self._places(np.arange(float(self._depth)))
 
     def terms(self, scales: Scales, rows: Rows, level: Floats) -> tuple[Floats, Floats]:
         """The shared terms, (scale, term), and each cycle's own, (scale, cycle, column)."""
         depth, cells, places = self._depth, rows.cells, self._gapless
-        if len(cells) < depth or cells[-1] - cells[-depth] >= depth:
+        if len(cells) < depth or cells.item(-1) - cells.item(-depth) >= depth:
             places = self._places(cells[-depth:])
         every = np.concatenate((rows.high[-depth:], rows.low[-depth:], rows.last[-depth:]))
         found = (
@@ -72,57 +77,61 @@ class Lookup:
             every.take(places.readings),
         )
         scaled = scales.of(np.concatenate(found).take(self._order))
-        linear = scaled[:, :_BOTH_SIDES] @ self._linear
+        linear = scaled[:, :_PAST].dot(self._linear)
         envelopes = linear[:, : UNSTEADINESS + 1]
-        envelopes[:, UNSTEADINESS] = np.abs(linear[:, UNSTEADINESS + 1 :]) @ self._of_late
+        envelopes[:, UNSTEADINESS] = np.abs(linear[:, UNSTEADINESS + 1 :]).dot(self._of_late)
         if not self._lags:
             return envelopes, np.empty((2, 0, self._columns))
 
-        seen = scaled[:, _BOTH_SIDES:].reshape(2, -1, self._lags)
+        seen = scaled[:, _PAST:].reshape(2, -1, self._lags)
         for extreme, path in self._paths:
             so_far = seen[RANKED, path]
             extreme.accumulate(so_far, out=so_far)
-        means = (seen.transpose(1, 0, 2) @ places.weights).transpose(1, 2, 0)
-        if places.unshown is not None:
+        of_turns, of_present = places.shares
+        means = (seen.transpose(1, 0, 2) @ of_turns).transpose(1, 2, 0)
+        if of_present is not None:
             lately = np.concatenate((envelopes, level), axis=1)
-            means += lately.take(self._windows.stand_ins, axis=1)[:, None] * places.unshown
+            means += lately.take(self._windows.stand_ins, axis=1)[:, None] * of_present
         shared = means[:, :, self._columns :].reshape(2, -1)
         return np.concatenate((envelopes, shared), axis=1), means[:, :, : self._columns]
 
     def _places(self, cells: Floats) -> _Places:
         windows, count = self._windows, len(cells)
-        found, weights = windows.turns(cells, np.array([count - 1]))
-        stops = windows.stops(cells, found[0])
-        blocks = len(windows.layout.leads) + 2
-        edges = np.concatenate((count - self._backs.ravel(), stops[:, self._pairs].ravel()))
-        # An empty stretch takes the row before it.
-        np.minimum(edges[::2], edges[1::2] - 1, out=edges[::2])
+        (found,), (present,) = windows.turns(cells, np.array([count - 1]))
+        stops, points = windows.stops(cells, found), len(windows.layout.leads) + 2
+        edges = np.concatenate((count - self._backs, stops.take(self._pairs, 1).ravel()))
+        starts = edges[::2]
+        np.minimum(starts, edges[1::2] - 1, out=starts)  # an empty stretch takes the row before it
         np.maximum(edges, 0, out=edges)
-        highs, lows = (edges if side in self._sides else edges[:_BOTH_SIDES] for side in (0, 1))
-        readings = np.concatenate((stops[:, blocks:] - 1, found.T), axis=1).ravel() + 2 * count
+        highs, lows = (edges if limited else edges[:_PAST] for limited in self._limited)
+        readings = np.concatenate((stops[:, points:] - 1, found[:, None]), axis=1).ravel()
+        shares = self._every_turn
+        if np.count_nonzero(present) < self._lags:
+            shares = self._shares(present * windows.layout.lag_weights)
+        return _Places(highs, lows + count, readings + 2 * count, shares)
 
-        # Where a cycle has no turn to show, the one before it stands in, or else the present.
-        weights = weights[0, :, :, None] * windows.over
-        counted = np.add.reduce(weights, axis=1) + STAND_IN
-        weights /= counted[:, None]
-        unshown = STAND_IN / counted
-        for cycle in range(1, len(weights)):
-            weights[cycle] += unshown[cycle] * weights[cycle - 1]
-            unshown[cycle] *= unshown[cycle - 1]
-        needed = np.count_nonzero(unshown > 1e3 * STAND_IN)
-        weights = np.ascontiguousarray((weights * self._signs).T)
-        return _Places(
-            highs, lows + count, readings, weights, unshown * self._signs if needed else None
-        )
+    def _shares(self, lag_weights: Floats) -> _Shares:
+        """Where a cycle has no turn to show, the one before it stands in, or else the present."""
+        windows = self._windows
+        turns = lag_weights[:, :, None] * windows.over
+        counted = turns.sum(axis=1) + STAND_IN
+        turns /= counted[:, None]
+        left = STAND_IN / counted
+        for cycle in range(1, len(turns)):
+            turns[cycle] += left[cycle] * turns[cycle - 1]
+            left[cycle] *= left[cycle - 1]
+        signs = np.append(windows.column_signs, np.ones(len(windows.signs) + 1))
+        of_present = left * signs if (left > 0.5).any() else None
+        return _Shares(np.ascontiguousarray((turns * signs).T), of_present)
 
     def _found_order(self) -> Indices:
         """Where the stretches of the past are found, and then each thing seen, at every lag."""
         lags, count = self._lags, len(self._windows.layout.leads) + 1
         start, stretches, paths, befores = 0, [], [], []
-        for side in (0, 1):
-            stretches.append(start + np.arange(0, _BOTH_SIDES, 2))
-            start += _BOTH_SIDES
-            if side in self._sides:
+        for limited in self._limited:
+            stretches.append(start + np.arange(0, _PAST, 2))
+            start += _PAST
+            if limited:
                 blocks = start + 2 * np.arange(lags * count).reshape(lags, count)
                 paths.append(blocks[:, 1:])
                 befores.append(blocks[:, :1])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from operator import ge
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from monitord.forecast.stream.bank import draws_of, traits_of
 from monitord.forecast.stream.course import course_of
 from monitord.forecast.stream.design import restlessness, turbulence
 from monitord.forecast.stream.model import Model
-from monitord.forecast.stream.rows import Rows
+from monitord.forecast.stream.rows import Indices, Rows
 from monitord.forecast.stream.scales import PLAIN, RANKED
 from monitord.forecast.stream.tail import doubted
 
@@ -101,11 +102,13 @@ class Outlook:
         shifts = present.expected[:, : limits.shape[1]] - limits
         distances = [-shift for shift in shifts[PLAIN, count - 1 :: count].tolist()]
         leading = 0.0
-        if np.count_nonzero(self._utmost * present.sizes + shifts >= 0):
-            exits, side = self._exits(present, limits, shifts, outside, reserve_left)
-            times, alive = paths.survival(
-                exits, [*marks, 0.999 * reserve_left] if outside else marks
-            )
+        clearances = self.model.source.bank.clearances(present.sizes, shifts)
+        if any(map(ge, self._utmost, clearances.tolist())):
+            margins, scales = self._margins(present, shifts, clearances)
+            starts = np.minimum(present.latest * course.windows.signs - limits[:, ::count], 0.0)
+            exits, side = self._exits(margins, starts.take(scales, 0), outside, reserve_left)
+            marks = [*marks, 0.999 * reserve_left] if outside else marks
+            times, alive = paths.survival(exits, self.task.paths, marks)
             leading = side if alive.item(-1) < 1 else 0.0
         else:  # no path could get as far as a limit
             times, alive = np.array(marks), np.ones(len(marks))
@@ -116,16 +119,12 @@ class Outlook:
         return curve, leading
 
     def _exits(
-        self, present: Present, limits: Floats, shifts: Floats, outside: float, reserve_left: float
+        self, margins: NDArray[np.float32], starts: Floats, outside: float, reserve_left: float
     ) -> tuple[Floats, float]:
         """When each path fails, and the sign of the limit that more of them reach."""
-        course, signs = self.course, self.course.signs
-        count, held = len(course.layout.leads), course.layout.held
-        # With two limits, each path has two rows here.
-        margins = self._margins(present, shifts).reshape(-1, count)
-        starts = np.minimum(present.latest * course.windows.signs - limits[:, ::count], 0.0)
-        starts = starts.take(self._draws.scales, axis=0).ravel()
-        exits = paths.first_exits(margins[:, held:], starts, course.times[held:])
+        course, signs, held = self.course, self.course.signs, self.course.layout.held
+        margins = margins.reshape(-1, len(course.layout.leads))  # a row for each path and limit
+        exits = paths.first_exits(margins[:, held:], starts.ravel(), course.times[held:])
         if outside:
             side = slice(signs.index(outside), None, len(signs))
             stays = _stays_out(margins[side, :held], course.times[1:], reserve_left)
@@ -156,8 +155,10 @@ class Outlook:
             alive = doubted(times, alive, max(task.horizons))
         return Curve(times, alive, task.paths)
 
-    def _margins(self, present: Present, shifts: Floats) -> NDArray[np.float32]:
-        """How far beyond each limit each path goes, (path, column)."""
+    def _margins(
+        self, present: Present, shifts: Floats, clearances: Floats
+    ) -> tuple[NDArray[np.float32], Indices]:
+        """For the paths that may fail: how far beyond each limit they go, and their scales."""
         source, layout, signs = self.model.source, self.model.layout, self.course.signs
         weights = None
         if not source.is_recursion:
@@ -165,12 +166,12 @@ class Outlook:
             traits = traits_of(reached.tolist(), present.latest.item(RANKED), signs)
             phase = int(layout.phase(present.rows.cells.item(-1)))
             weights = source.bank.weights(traits, phase, source.blend.strengths)
-        margins = source.bank.draw(weights, self._draws, present.sizes, shifts)
+        margins, scales = source.bank.draw(weights, self._draws, present.sizes, shifts, clearances)
         # An extreme so far cannot fall. Where a drawn one does, the figure at the horizon stands.
-        so_far = margins[self._draws.first_ranked :]
+        so_far = margins[scales.searchsorted(RANKED) :]
         if len(so_far):
             np.minimum(so_far, so_far.take(self.course.closing, axis=1), out=so_far)
-        return margins
+        return margins, scales
 
     def _limits(self, rows: Rows) -> Floats:
         """The limits that paths are held against, (scale, column), signed as columns are."""

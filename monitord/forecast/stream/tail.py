@@ -64,7 +64,7 @@ class Tail:
             if sign * self.drift > 0 and distance < 1e12:
                 law = self._law(max(distance, self.spread))
                 likely = law.scale * np.exp(_SCORES * min(law.shape, 1.5))
-                further = np.union1d(further, likely[likely > 1e-6])
+                further = np.array(sorted({*further.tolist(), *likely[likely > 1e-6].tolist()}))
         if self.diffusion:
             # A wanderer that has not failed has mostly wandered off, so its hazard falls.
             alive = np.exp(-2 * hazard * span * (np.sqrt(1 + further / span) - 1))

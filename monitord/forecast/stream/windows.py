@@ -11,6 +11,7 @@ extreme of the whole path so far, which is the steadier figure when spikes come 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from monitord.forecast.contract import Floats
@@ -50,6 +51,7 @@ class Windows:
         self.sides = slice(sides[0], sides[-1] + 1)
         self.backs = np.array([*range(BLOCKS * block, -1, -block), 3 * block, 0, layout.near, 0])
         self._ends = np.concatenate([[0, 0], leads, points])
+        self._slack = layout.pace + layout.lags / 500
 
         # What is seen from a row: the columns, each side's extreme before it, and its reading.
         # These arrays have an entry for each.
@@ -117,18 +119,16 @@ class Windows:
         count = len(self.layout.leads)
         return [slice(side * count, (side + 1) * count) for side in range(len(self.signs))]
 
-    def turns(self, cells: Floats, origins: Indices) -> tuple[Indices, Floats]:
-        """The row at each lag before each origin, and how much it counts for each cycle."""
-        layout = self.layout
-        wanted = cells[origins, None] - layout.lags
-        found = np.maximum(cells.searchsorted(wanted, side="right") - 1, 0)
-        early = wanted - cells[found]
-        present = (early >= 0) & (early <= layout.pace + layout.lags / 500)
-        return found, present[:, None] * layout.lag_weights
+    def turns(self, cells: Floats, origins: Indices) -> tuple[Indices, NDArray[np.bool_]]:
+        """The row at each lag before each origin, and whether it is near enough to count."""
+        wanted = cells.take(origins)[:, None] - self.layout.lags
+        found = np.maximum(cells.searchsorted(wanted, "right") - 1, 0)
+        early = wanted - cells.take(found)
+        return found, (early >= 0) & (early <= self._slack)
 
     def stops(self, cells: Floats, origins: Indices) -> Indices:
         """The edges of the block before each origin and of its path's; then, past each point."""
-        stops: Indices = cells.searchsorted(cells[origins, None] + self._ends, side="right")
+        stops: Indices = cells.searchsorted(cells.take(origins)[:, None] + self._ends, "right")
         stops[:, 0] = np.maximum(stops[:, 0] - self.layout.block, 0)
         return stops
 
@@ -136,7 +136,8 @@ class Windows:
         self, scales: Scales, rows: Rows, peaks: Floats, origins: Indices
     ) -> tuple[Floats, Floats]:
         """For each cycle, the weighted sum of what its earlier turns showed, and of the weights."""
-        found, weights = self.turns(rows.cells, origins)
+        found, present = self.turns(rows.cells, origins)
+        weights = present[:, None] * self.layout.lag_weights
         wanted_rows = np.bincount(found.ravel()) > 0
         needed, places = np.flatnonzero(wanted_rows), (wanted_rows.cumsum() - 1)[found]
         seen = self._seen_from(scales, rows, peaks, needed).astype(np.float32).take(places, axis=1)

@@ -61,19 +61,25 @@ def test_series_share_a_course_only_if_their_layouts_and_tasks_agree():
 
 
 @given(st.sampled_from([(1000, 0), (300, 700), (0, 7), (2, 1)]), st.integers(0, 999))
-def test_no_path_goes_past_the_bound_by_which_a_simulation_is_skipped(counts, seed):
+def test_the_paths_that_are_left_out_would_not_have_failed(counts, seed):
     random = np.random.default_rng(seed)
-    bank, draws = Bank.of_equals(random.standard_t(2, (2, 40, 6)), 5.0), draws_of(counts)
-    sizes, shifts = random.uniform(0.2, 5, (2, 1)), random.normal(0, 3, (2, 6))
-    drawn = bank.draw(random.random(40).astype(np.float32), draws, sizes, shifts)
-    assert (drawn <= (bank.utmost(draws) * sizes + shifts)[draws.scales] + 1e-3).all()
+    residuals = random.standard_t(2, (2, 40, 6)) * random.choice([0, 0.01, 1, 1], 6)
+    bank, draws = Bank.of_equals(residuals, 50.0), draws_of(counts)
+    sizes, shifts = random.uniform(0.2, 5, (2, 1)), -random.lognormal(2.5, 1, (2, 6))
+    weights, clearances = random.random(40).astype(np.float32), bank.clearances(sizes, shifts)
+    every, _ = bank.draw(weights, draws, sizes, shifts, np.full(2, -np.inf))
+    some, _ = bank.draw(weights, draws, sizes, shifts, clearances)
+    assert len(every) == sum(counts)
+    np.testing.assert_allclose(some[some.max(1) >= 0], every[every.max(1) >= 0], atol=1e-3)
+    assert not len(some) or (bank.utmost(draws) >= clearances).any()
 
 
 def test_each_scale_draws_windows_in_proportion_to_their_weights():
     residuals = np.tile(np.array([-1.0, 0.0, 1.0])[:, None], (2, 1, 1))
     bank, draws = Bank.of_equals(residuals, 1e20), draws_of((300, 700))
     weights = np.array([1, 3, 6], np.float32)
-    drawn = bank.draw(weights, draws, np.ones((2, 1)), np.array([[0.0], [10.0]]))
+    shifts = np.array([[0.0], [10.0]])
+    drawn, _ = bank.draw(weights, draws, np.ones((2, 1)), shifts, np.full(2, -np.inf))
     values, counts = np.unique(drawn.round(), return_counts=True)
     assert values.tolist() == [-1, 0, 1, 9, 10, 11]
     assert counts == pytest.approx([30, 90, 180, 70, 210, 420], abs=1)
