@@ -15,8 +15,8 @@ from monitord.forecast.stream.rows import LARGEST, Rows
 from monitord.forecast.stream.scales import PLAIN, RANKED, Scales
 from monitord.forecast.stream.shifts import Shifts
 from monitord.forecast.stream.source import Source
-from monitord.forecast.stream.tail import Tail, clearest_drift
-from monitord.forecast.stream.windows import Windows
+from monitord.forecast.stream.tail import Tail, clearest_drift, nearness_of
+from monitord.forecast.stream.windows import Windows, lasting
 
 
 def limits_of(task: Task) -> tuple[Floats, Floats]:
@@ -60,7 +60,9 @@ class Model:
             windows = Windows(layout, signs, layout.points)
             design = Design(windows, scales, rows, terms, task.reserve / width)
             source = windowed.source(design, task.method, limits, drifting=bool(trend.drift))
-        tail = Tail.fit(rows, layout, trend, source.bank.spreads[PLAIN])
+        open_limits = np.where(np.isfinite(levels.bound), signs * np.inf, limits)
+        nearness = nearness_of(lasting(rows, task.reserve / width, layout.pace), open_limits, signs)
+        tail = Tail.fit(rows, layout, trend, source.bank.spreads[PLAIN], nearness)
         return cls(shifts, scales, layout, levels, terms[:, -1:].copy(), source, tail)
 
     def cleaned(self, rows: Rows) -> Rows:

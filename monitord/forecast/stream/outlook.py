@@ -152,7 +152,7 @@ class Outlook:
             times, alive = every, np.interp(every, times, alive)
         drifts = tail.drift and math.copysign(1, tail.drift) in signs
         if not (drifts or self.model.source.is_recursion):
-            alive = doubted(times, alive, max(task.horizons))
+            alive = doubted(times, alive, max(task.horizons), tail.surprise / width)
         return Curve(times, alive, task.paths)
 
     def _margins(

@@ -10,7 +10,7 @@ from monitord.forecast.contract import Floats
 from monitord.forecast.stream.rows import inner_range, middle
 
 _SHORTEST = 8
-_LONGEST = 240
+_LONGEST = 480
 _BLOCK = 16
 _STRAYS_IN_A_BREAK = 3
 

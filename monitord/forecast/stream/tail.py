@@ -15,7 +15,8 @@ from monitord.forecast.stream.rows import Rows
 _BLOCKS = 16
 _LEAST_SHAPE = 0.03  # no drift holds exactly
 _SIGNIFICANT = 2.8  # standard errors, and more the fewer blocks there are
-_FRAILTY = 0.5  # the variance of that factor, in `doubted`
+_FRAILTY = 0.75  # the variance of the factor in `doubted`
+_PARTS = 8
 _GRID = np.geomspace(1e-3, 1, 40)
 _SCORES = np.linspace(-3.5, 3.5, 29)
 
@@ -33,11 +34,15 @@ class Tail:
     """Of the paths at their end."""
     known: float
     """How far the record vouches for a rate of failure."""
+    surprise: float
+    """The rate of failures of a kind that the present gives no sign of."""
 
     @classmethod
-    def fit(cls, rows: Rows, layout: Layout, trend: Wiener, spreads: Floats) -> Self:
+    def fit(
+        cls, rows: Rows, layout: Layout, trend: Wiener, spreads: Floats, nearness: float
+    ) -> Self:
         """`spreads` are the residuals' mean deviations, by column."""
-        leads = layout.leads
+        leads, length = layout.leads, covered(rows, layout.pace)
         halfway = max(int(leads.searchsorted(leads[-1] / 2.5)) - 1, 0)
         earlier, spread = 1.25 * spreads[[halfway, len(leads) - 1]]
         growing = spread > 1.2 * earlier
@@ -47,7 +52,8 @@ class Tail:
             drift_variance=trend.drift_variance,
             diffusion=float(diffusion),
             spread=float(spread) + 1e-9,
-            known=2 * covered(rows, layout.pace),
+            known=2 * length,
+            surprise=0.0 if trend.drift else nearness / length,
         )
 
     def survival(
@@ -84,18 +90,34 @@ class Tail:
         return DN(life, max(math.sqrt(variance) / distance, _LEAST_SHAPE))
 
 
-def doubted(times: Floats, alive: Floats, start: float) -> Floats:
-    """Survival if the hazard after `start` is known only up to a gamma-distributed factor.
+def nearness_of(rows: Rows, limits: Floats, signs: Floats) -> float:
+    """1 if the readings have reached a limit, and toward 0 the further they have stayed from one.
+
+    The unit of distance is how much the extreme has varied from one part of the record to another.
+    """
+    nearness = 0.0
+    for limit, sign in zip(limits.tolist(), signs.tolist(), strict=True):
+        parts = np.array_split(rows.high if sign > 0 else -rows.low, _PARTS)
+        peaks = [float(part.max()) for part in parts]
+        gap, unit = sign * limit - max(peaks), max(peaks) - min(peaks)
+        nearness = max(nearness, 1.0 if gap <= 0 else math.exp(-gap / unit) if unit else 0.0)
+    return nearness
+
+
+def doubted(times: Floats, alive: Floats, start: float, surprise: float) -> Floats:
+    """Survival if after `start` the hazard is greater by `surprise`, and is known only up to a
+    gamma-distributed factor.
 
     Validation reaches no further than the horizons, and real equipment has calm and troubled
-    spells: a hazard taken at its word makes the longest lives too short.
+    spells. A hazard taken at its word makes the shortest lives too long, and the longest too short.
     """
     first = int(times.searchsorted(start))
     last = int(np.count_nonzero(alive))
     if first + 1 >= last:
         return alive
     held, doubt = alive.item(first), alive.copy()
-    doubt[first:last] = held * (1 - _FRAILTY * np.log(alive[first:last] / held)) ** (-1 / _FRAILTY)
+    hazard = surprise * (times[first:last] - times.item(first)) - np.log(alive[first:last] / held)
+    doubt[first:last] = held * (1 + _FRAILTY * hazard) ** (-1 / _FRAILTY)
     return doubt
 
 

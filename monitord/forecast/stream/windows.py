@@ -100,8 +100,8 @@ class Windows:
     def futures(self, scales: Scales, rows: Rows, origins: Indices, reserve: float) -> Floats:
         """What followed each origin. With a `reserve`, in cells, only what lasted that long."""
         layout, held = self.layout, self.layout.held
-        lasting = _lasting(rows, reserve, layout.pace)
-        columns = self._seen_from(scales, rows, _peaks(lasting), origins, held)
+        peaks = _peaks(lasting(rows, reserve, layout.pace))
+        columns = self._seen_from(scales, rows, peaks, origins, held)
         columns = columns[:, :, : len(self.column_signs)]
         if held:
             # Within the reserve, only an excursion that is under way can become a failure. These
@@ -204,7 +204,7 @@ def _highest(peaks: Floats, edges: Indices) -> Floats:
     return found
 
 
-def _lasting(rows: Rows, reserve: float, pace: float) -> Rows:
+def lasting(rows: Rows, reserve: float, pace: float) -> Rows:
     """Rows whose extremes are those that the readings kept up through the whole reserve."""
     if not reserve:
         return rows

@@ -59,7 +59,7 @@ def mean_error(memory, shocks, *, drift=0.0, wave=0.0, two_limits=False, method=
     ],
 )
 def test_the_probability_is_close_to_the_true_one(memory, shocks, keys):
-    assert np.mean([mean_error(memory, shocks, seed=seed, **keys) for seed in range(3)]) < 0.06
+    assert np.mean([mean_error(memory, shocks, seed=seed, **keys) for seed in range(6)]) < 0.06
 
 
 @pytest.mark.parametrize("keys", [{"wave": 3.0}, {"method": "power-2"}, {"method": "product-3"}])
