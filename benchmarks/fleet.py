@@ -21,7 +21,7 @@ from monitord.service.store.codec import pack_numbers
 from monitord.service.store.series import REPLAY, shape_of
 from tests.daemon import START, Daemon
 
-_TEMPLATES = 40
+_TEMPLATES = 41
 _KEPT = 20_000  # the default of store.readings
 _AGES = 1000
 _CHUNK = 100  # about what a series gathers while a busy daemon's journal fills

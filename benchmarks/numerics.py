@@ -82,17 +82,27 @@ def _progpy(values: list[float]) -> tuple[float, float]:
     return _cpu(predict), update
 
 
+def _warm(upper: float, values: list[float]) -> tuple[Forecaster, Iterator[tuple[float, float]]]:
+    readings = ((float(START + n * STEP), value) for n, value in enumerate(values))
+    task = Task(STEP, (_STEPS * STEP,), upper=upper, paths=_PATHS)
+    forecaster = stream.learn(task, []).start("a")
+    for reading in islice(readings, _WARM):
+        forecaster.observe(*reading)
+    return forecaster, readings
+
+
 def run(folder: Path, options: argparse.Namespace) -> None:
     warnings.simplefilter("ignore")
     values = signal(0, _WARM + 2 * _ROUNDS * _TIMED)
-    readings = ((float(START + n * STEP), value) for n, value in enumerate(values))
-    forecaster = stream.learn(Task(STEP, (_STEPS * STEP,), upper=68, paths=_PATHS), []).start("a")
-    for reading in islice(readings, _WARM):
-        forecaster.observe(*reading)
+    near, far = _warm(68, values), _warm(100, values)
     # By turns, so that a slow spell of the machine falls on both.
-    rounds = [(_ours(forecaster, readings), _progpy(values[:_TIMED])) for _ in range(_ROUNDS)]
-    for work, name in enumerate(("estimate", "update")):
-        ours, peer = (statistics.median(each[who][work] for each in rounds) for who in (0, 1))
+    rounds = [(*_ours(*near), *_ours(*far), *_progpy(values[:_TIMED])) for _ in range(_ROUNDS)]
+    estimate, update, safe, _, predict, follow = map(statistics.median, zip(*rounds, strict=True))
+    for name, ours, peer in (
+        ("estimate", estimate, predict),
+        ("estimate, far from the limit", safe, predict),
+        ("update", update, follow),
+    ):
         print(
             f"{name}: {ours * 1e6:,.1f} us; ProgPy {peer * 1e6:,.0f} us; ratio {peer / ours:,.0f}"
         )

@@ -1,6 +1,7 @@
 """Many old series, each with a reading every 10 s, while they are scraped and probed."""
 
 import argparse
+import os
 import shutil
 import threading
 import time
@@ -19,6 +20,7 @@ from benchmarks.load import (
     sample,
     written_megabytes,
 )
+from monitord.service.store.database import FILE_NAME
 from tests.daemon import Daemon
 from tests.servers import Mosquitto, wait_for
 
@@ -36,6 +38,13 @@ def _timed(daemon: Daemon, path: str) -> tuple[float, str]:
 
 def _total(daemons: list[Daemon], name: str) -> float:
     return sum(sample(daemon.get("/metrics")[1], f"monitord_{name}_total") for daemon in daemons)
+
+
+def _forget_pages(daemon: Daemon) -> None:
+    """So that it starts as after a reboot, with none of its store in the system's cache."""
+    with (daemon.folder / "state" / FILE_NAME).open("rb") as file:
+        os.fsync(file)
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _under_load(daemons: list[Daemon], port: int, messages: list[tuple[str, bytes]]) -> str:
@@ -78,23 +87,20 @@ def _measure(folder: Path, broker: Mosquitto, fleet: Fleet, size: int, shards: i
         daemon_of(folder / f"{n}", broker.url, "10s", site=f"site{n}") for n in range(shards)
     ]
     for shard, daemon in enumerate(daemons):
-        fleet.store_in(daemon, range(shard * size // shards, (shard + 1) * size // shards))
+        fleet.store_in(daemon, range(shard, size, shards))
     messages = [
-        fleet.message(n, turn, f"site{shard}")
-        for turn in range(_TURNS)
-        for offset in range(size // shards)
-        for shard in range(shards)
-        for n in [shard * size // shards + offset]
+        fleet.message(n, turn, f"site{n % shards}") for turn in range(_TURNS) for n in range(size)
     ]
     with ExitStack() as running:
         starts = []
-        for daemon in daemons:  # one at a time, as after a crash
+        for daemon in daemons:
+            _forget_pages(daemon)
             started = time.monotonic()
             daemon.start(_PATIENCE)
             running.callback(daemon.kill)
             wait_for(lambda d=daemon: d.get("/-/ready")[0] == 200, "readiness", _PATIENCE)
+            wait_for(lambda d=daemon: _total([d], "estimates") >= size // shards, "estimates")
             starts.append(time.monotonic() - started)
-        wait_for(lambda: _total(daemons, "estimates") >= size, "first estimates", _PATIENCE)
         time.sleep(STEP)
         load = _under_load(daemons, broker.port, messages)
         memory = sum(megabytes(daemon.process.pid, "VmHWM") for daemon in daemons)

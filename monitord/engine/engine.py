@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
@@ -270,19 +270,30 @@ class Engine:
 
     def _remove(self, series: Series, why: str, now: float) -> None:
         self.archive.drop(series)
-        self.unload(series.key, why, now)
+        self._unload(series.key, why, now)
 
-    def unload(self, key: Key, why: str, now: float) -> None:
-        """Stop following a series, leaving it in the archive."""
+    def _unload(self, key: Key, why: str, now: float) -> None:
         del self.series[key]
         self.records.pop(key, None)
         self.pager.withdraw(key, why, now)
 
-    def install(self, series: Series, now: float) -> None:
-        """Take up a series that has been restored."""
-        series.alarm = self.pager.alarm_of(series.key)
-        self.series[series.key] = series
-        self._queue(series, now)
+    def keep_only(self, parameters: Container[str], now: float) -> list[Key]:
+        """Stop following any other. Their series stay in the archive, and are returned."""
+        self.watches = {name: watch for name, watch in self.watches.items() if name in parameters}
+        others = [key for key in self.series if key[1] not in parameters]
+        for key in others:
+            self._unload(key, "is no longer watched", now)
+        return others
+
+    def install(self, restored: Iterable[Series], now: float) -> None:
+        """Take up stored series. The count of accepted readings goes on from theirs."""
+        readings: Counter[str] = Counter()
+        for series in restored:
+            series.alarm = self.pager.alarm_of(series.key)
+            self.series[series.key] = series
+            readings[series.key[1]] += series.readings
+            self._queue(series, now)
+        self.accepted |= readings
 
     def follow(self, watch: Watch, now: float) -> None:
         """Add a parameter, or change it while keeping its clock and its inputs."""

@@ -26,7 +26,7 @@ class Account(NamedTuple):
     figures: dict[str, float | None]
 
 
-def percent(probability: float) -> str:
+def _roughly(probability: float) -> str:
     """Never "0 %" or "100 %": a forecast is not a certainty."""
     if probability < 0.005:
         return "under 1 %"
@@ -111,7 +111,7 @@ def series_account(record: Record, parameter: Parameter, rung: Rung) -> Account:
     if parameter.reserve:
         event = f"staying beyond {limit} for {parameter.in_words(parameter.reserve)}"
     odds = f"the chance of {event} within {parameter.in_words(horizon)} is"
-    odds += f" {percent(1 - probability)}"
+    odds += f" {_roughly(1 - probability)}"
     if reads and expected is not None:
         reads = f"{reads[:-1]}, and {number(expected)} is expected by then."
     if rung == Rung.CLEAR:
@@ -160,7 +160,7 @@ def system_account(record: SystemRecord, system: System, rung: Rung) -> Account:
     told = next(f.probability for f in record.failsafe if f.horizon == horizon)
     figures = {"horizon": plain(horizon), "probability": told}
     name, within = f"System {record.name}", f"within {in_words(horizon)}"
-    odds = f"the chance of failing {within} is {percent(1 - probability)}"
+    odds = f"the chance of failing {within} is {_roughly(1 - probability)}"
     if told is None:
         odds += " at the least"
     if rung == Rung.CLEAR:

@@ -32,7 +32,7 @@ _LOG_LEVELS = {
     Level.CRITICAL: logging.ERROR,
 }
 _SHORTEST_SLICE, _LONGEST_SLICE = 0.004, 0.1
-_SWEEP = 1.0
+_SWEEP, _SWEPT_A_SECOND = 1.0, 5000  # seconds between looks for silent series, and how many
 _CATCH_UP = 5.0  # after a start, the broker's backlog gets this long before silence counts
 _WARM_UP = 15.0
 _LAST_CHECKPOINTS = 5.0
@@ -80,18 +80,12 @@ class Core:
                 if watch.parameter.name not in kept
                 for entry in self.store.series.load(watch)
             ]
-        for key in [key for key in engine.series if key[1] not in kept]:
+        for key in engine.keep_only(kept, now):
             self.store.series.release(key)
-            engine.unload(key, "is no longer watched", now)
-        engine.watches = {name: engine.watches[name] for name in kept}
         engine.schedule.interval, engine.max_series = config.forecast.interval, config.limits.series
         for watch in watches:
             engine.follow(watch, now)
-        fresh: Counter[str] = Counter()
-        for tie in stored:
-            engine.install(self.store.series.attach(tie), now)
-            fresh[tie.series.key[1]] += tie.series.readings
-        engine.accepted |= fresh  # the counter goes on from where it was
+        engine.install([self.store.series.attach(tie) for tie in stored], now)
         watched = {(system.name,) for system in config.system if system.horizons}
         for subject in engine.pager.firing.keys() - watched - engine.series.keys():
             engine.pager.withdraw(subject, "is no longer watched", now)
@@ -164,16 +158,9 @@ class Core:
         if not self._warm:
             told = len(self.engine.records) == len(self.engine.series)
             self._warm = told or start - self._started > _WARM_UP
-        now, forget_after = time.time(), self.config.store.forget_after
+        now = time.time()
         if start >= self._sweep_at:
-            self._sweep_at = start + _SWEEP
-            # After a long stop, what the broker has kept may still be on its way.
-            patient = start - self._started < min(forget_after, 3600)
-            self.engine.sweep(
-                now, np.inf if patient else forget_after, deaf=self._trouble is not None
-            )
-            if not patient:
-                self.store.series.forget_untied(now - forget_after)
+            self._sweep(now)
         if self._warm and start >= self._systems_at:
             self._systems_at = start + self.config.forecast.interval
             self._review_systems(now)
@@ -181,6 +168,15 @@ class Core:
             self.commit()
         self._publish()
         return series is not None
+
+    def _sweep(self, now: float) -> None:
+        start, forget_after = time.monotonic(), self.config.store.forget_after
+        # After a long stop, what the broker has kept may still be on its way.
+        patient = start - self._started < min(forget_after, 3600)
+        self.engine.sweep(now, np.inf if patient else forget_after, deaf=self._trouble is not None)
+        if not patient:
+            self.store.series.forget_untied(now - forget_after)
+        self._sweep_at = start + max(_SWEEP, len(self.engine.series) / _SWEPT_A_SECOND)
 
     def _review_systems(self, now: float) -> None:
         systems = {system.name: system for system in self.config.system}

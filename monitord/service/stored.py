@@ -23,7 +23,7 @@ def stored_records(config: Config, now: float) -> dict[Key, Record]:
                 watch = watch_of(config, parameter, store.finished(parameter))
                 for tie in store.series.load(watch, assets):
                     series = store.series.attach(tie)
-                    engine.install(series, now)
+                    engine.install([series], now)
                     engine.estimate(series, now)
         engine.sweep(now)
     return engine.records

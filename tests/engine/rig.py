@@ -61,7 +61,7 @@ class Rig:
         pager = Pager(alert for _, alert in self.store.alerts.firing())
         self.engine = Engine([self.watch], archive=self.store.series, pager=pager)
         for tie in self.store.series.load(self.watch):
-            self.engine.install(self.store.series.attach(tie), self.now)
+            self.engine.install([self.store.series.attach(tie)], self.now)
         self.store.start_writing()
 
     def commit(self):

@@ -32,7 +32,7 @@ def test_it_opens_with_all_that_it_held(tmp_path, version):
             ]
             for tie in store.series.load(watch_of(config, parameter, runs)):
                 assert tie.series.forecaster is not None  # restored, and not to be relearned
-                engine.install(store.series.attach(tie), 0)
+                engine.install([store.series.attach(tie)], 0)
         records = {key: engine.estimate(series, 0) for key, series in engine.series.items()}
         assert {key: (record.state, record.readings) for key, record in records.items()} == {
             ("t1", "oil"): ("forecasting", 403),
