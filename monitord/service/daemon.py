@@ -1,7 +1,6 @@
 """Puts the parts together, and sees to signals, reloading and shutting down."""
 
 import asyncio
-import gc
 import logging
 import signal
 import sys
@@ -20,6 +19,7 @@ from monitord.readings.messages import require_live
 from monitord.service import systemd
 from monitord.service.broker import client_options
 from monitord.service.core import Core
+from monitord.service.garbage import Collector
 from monitord.service.logs import configure_logging
 from monitord.service.mqtt.link import Link, Plan
 from monitord.service.notify.courier import Courier, Notifier
@@ -64,18 +64,14 @@ async def serve(config: Config, load: Callable[[], Config]) -> None:
     loop.add_signal_handler(signal.SIGHUP, reload.set)
     sys.setswitchinterval(0.002)  # so that the event loop waits less for a busy engine thread
     access = Access.of(config.http)
-    # A collection stops every thread for as long as it takes to visit each object, and there is
-    # next to no cyclic garbage. So collections are rare, and leave the stored series out.
-    gc.disable()
-    worker = Worker(await asyncio.to_thread(_open, config))
-    gc.freeze()
-    gc.set_threshold(20_000, 20, 100)
-    gc.enable()
-    try:
-        async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
-            await _Daemon(worker, session, access, load).run(stop, reload)
-    finally:
-        await worker.close()
+    with Collector() as collector:
+        worker = Worker(await asyncio.to_thread(_open, config))
+        collector.spare_all()
+        try:
+            async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
+                await _Daemon(worker, session, access, load, collector).run(stop, reload)
+        finally:
+            await worker.close()
     log.info("stopped")
 
 
@@ -86,6 +82,7 @@ class _Daemon:
         session: aiohttp.ClientSession,
         access: Access,
         load: Callable[[], Config],
+        collector: Collector,
     ) -> None:
         self._worker, self._core, self._session, self._load = worker, worker.core, session, load
         self._web = WebServer(access, worker, self._status)
@@ -94,7 +91,7 @@ class _Daemon:
         self._couriers: dict[str, tuple[Courier, asyncio.Task[None]]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._crashed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._watchdog = systemd.Watchdog()
+        self._watchdog, self._collector = systemd.Watchdog(), collector
         self._reload_trouble: str | None = None
         self._learning = asyncio.Lock()
         self._history_grew = asyncio.Event()
@@ -174,6 +171,7 @@ class _Daemon:
 
     def _after_turn(self) -> None:
         self._watchdog.feed()
+        self._collector.tend(time.monotonic())
         for courier, _ in self._couriers.values():
             if courier.backlog:
                 courier.wake()

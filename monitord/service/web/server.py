@@ -66,6 +66,7 @@ class Access:
 async def _one_by_one(pieces: list[bytes]) -> AsyncIterator[bytes]:
     for piece in pieces:
         yield piece
+        await asyncio.sleep(0)  # a fast reader never makes the writer wait, and others need a turn
 
 
 def _reply(
