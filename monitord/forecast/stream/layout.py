@@ -57,7 +57,7 @@ class Layout:
 
     @classmethod
     def fit(cls, rows: Rows, ranked: Floats, task: Task, width: float) -> Self:
-        pace = rows.pace()
+        pace = round(rows.pace(), 2)  # so that a few gaps do not make a layout unlike all others
         length = covered(rows, pace)
         unit = max(round(pace), 1)
         day = DAY / width if task.wall_clock and 3 * pace <= DAY / width < length / 1.5 else 0.0

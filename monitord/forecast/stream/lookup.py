@@ -5,6 +5,7 @@ separates where to look, which depends only on the cells, from what is found the
 a gap are always looked up in the same places.
 """
 
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,18 +59,18 @@ class Lookup:
             (np.maximum if sign > 0 else np.minimum, path)
             for sign, path in zip(signs, windows.paths(), strict=True)
         ]
-        steps = np.kron(np.eye(2)[:, windows.sides], _STEPS)
-        self._linear = np.hstack([_ENVELOPES, np.zeros((_PAST, 1)), steps])
-        self._of_late = np.tile(OF_LATE[:, 0], len(signs))
-        self._order = self._found_order()
+        self._linear, self._of_late = _envelopes_of(self._limited)
+        self._order = _order_of(self._limited, self._lags, len(layout.leads), len(windows.points))
         self._every_turn = self._shares(layout.lag_weights)
-        self._gapless = self._places(np.arange(float(self._depth)))
+        self._gapless: _Places | None = None
 
     def terms(self, scales: Scales, rows: Rows, level: Floats) -> tuple[Floats, Floats]:
         """The shared terms, (scale, term), and each cycle's own, (scale, cycle, column)."""
         depth, cells, places = self._depth, rows.cells, self._gapless
         if len(cells) < depth or cells.item(-1) - cells.item(-depth) >= depth:
             places = self._places(cells[-depth:])
+        elif places is None:
+            places = self._gapless = self._places(cells[-depth:])
         every = np.concatenate((rows.high[-depth:], rows.low[-depth:], rows.last[-depth:]))
         found = (
             np.maximum.reduceat(every, places.highs),
@@ -124,19 +125,28 @@ class Lookup:
         of_present = left * signs if (left > 0.5).any() else None
         return _Shares(np.ascontiguousarray((turns * signs).T), of_present)
 
-    def _found_order(self) -> Indices:
-        """Where the stretches of the past are found, and then each thing seen, at every lag."""
-        lags, count = self._lags, len(self._windows.layout.leads) + 1
-        start, stretches, paths, befores = 0, [], [], []
-        for limited in self._limited:
-            stretches.append(start + np.arange(0, _PAST, 2))
-            start += _PAST
-            if limited:
-                blocks = start + 2 * np.arange(lags * count).reshape(lags, count)
-                paths.append(blocks[:, 1:])
-                befores.append(blocks[:, :1])
-                start += 2 * blocks.size
-        count = len(self._windows.points) + 1
-        readings = start + np.arange(lags * count).reshape(lags, count)
-        seen = np.hstack([*paths, readings[:, :-1], *befores, readings[:, -1:]])
-        return np.concatenate([*stretches, seen.T.ravel()])
+
+@cache
+def _envelopes_of(limited: tuple[bool, bool]) -> tuple[Floats, Floats]:
+    """A matrix from the stretches to their envelopes, a spare place, and the steps from block to
+    block on the sides that have a limit; and how much each step counts for the unsteadiness."""
+    steps = np.kron(np.eye(2).compress(limited, axis=1), _STEPS)
+    linear = np.hstack([_ENVELOPES, np.zeros((_PAST, 1)), steps])
+    return linear, np.tile(OF_LATE[:, 0], sum(limited))
+
+
+@lru_cache(maxsize=256)
+def _order_of(limited: tuple[bool, bool], lags: int, leads: int, points: int) -> Indices:
+    """Where the stretches of the past are found, and then each thing seen, at every lag."""
+    start, stretches, paths, befores = 0, [], [], []
+    for has_limit in limited:
+        stretches.append(start + np.arange(0, _PAST, 2))
+        start += _PAST
+        if has_limit:
+            blocks = start + 2 * np.arange(lags * (leads + 1)).reshape(lags, leads + 1)
+            paths.append(blocks[:, 1:])
+            befores.append(blocks[:, :1])
+            start += 2 * blocks.size
+    readings = start + np.arange(lags * (points + 1)).reshape(lags, points + 1)
+    seen = np.hstack([*paths, readings[:, :-1], *befores, readings[:, -1:]])
+    return np.concatenate([*stretches, seen.T.ravel()])
