@@ -13,6 +13,7 @@ from dataclasses import astuple
 import numpy as np
 
 from monitord.forecast.contract import Floats, State, Task
+from monitord.forecast.stream.cells import SealedCells
 from monitord.forecast.stream.rows import DAY, WEEK, Rows, middle
 from monitord.forecast.stream.schedule import Schedule
 
@@ -22,6 +23,7 @@ _OWN_ROWS_ENOUGH = 1024
 _LATE_READINGS = 256
 _FAR = 2.0**20  # cells; single precision counts sixteen such gaps exactly
 _WIDEST_SPREAD = 3e38
+_NO_CELLS = SealedCells(np.empty(0, np.float32))
 
 
 def finest_width(task: Task) -> float:
@@ -45,7 +47,8 @@ class Buffer:
         self.width = finest_width(task)
         self.time = -math.inf
         self._origin = 0.0  # the time at the centre of cell 0
-        self._cells = array("f")
+        self._sealed_cells = _NO_CELLS
+        self._cells = array("f")  # of the later rows
         self.values = array("d")
         # Distances from a row's last reading to its extremes; empty until some row has two.
         self._rises = array("f")
@@ -97,7 +100,7 @@ class Buffer:
 
     def rows(self) -> Rows:
         """A copy of the rows."""
-        cells, last = np.array(self._cells, dtype=np.float64), np.array(self.values)
+        cells, last = self._sealed_cells.followed_by(np.array(self._cells)), np.array(self.values)
         if not self._rises:
             return Rows.of(cells, last)
         return Rows(cells, last, last + np.array(self._rises), last - np.array(self._falls))
@@ -117,7 +120,7 @@ class Buffer:
     @property
     def start(self) -> float:
         """The time of the first row."""
-        return self._origin + self._cells[0] * self.width
+        return self._origin + min(self._sealed_cells.first, self._cells[0]) * self.width
 
     def save(self) -> State:
         """Arrays whose names and meanings are fixed, since later releases must read them."""
@@ -126,7 +129,7 @@ class Buffer:
             "grid": np.array([self.width, self._origin, self.time, self.readings_per_row]),
             "counts": np.array(counts, dtype=np.int64),
             "schedule": np.array(astuple(self.schedule), dtype=np.float64),
-            "cells": np.array(self._cells),
+            "cells": self._sealed_cells.followed_by(np.array(self._cells)).astype(np.float32),
             "values": np.array(self.values),
             "rises": np.array(self._rises),
             "falls": np.array(self._falls),
@@ -141,7 +144,8 @@ class Buffer:
         self.sealed, self.seals, self._readings_in_row, has_history, self._borrowed = counts
         self.has_history = bool(has_history)
         self.schedule = Schedule(*state["schedule"].tolist())
-        self._cells, self.values = _packed("f", state["cells"]), _packed("d", state["values"])
+        self._keep_cells(state["cells"])
+        self.values = _packed("d", state["values"])
         self._rises, self._falls = _packed("f", state["rises"]), _packed("f", state["falls"])
         self._late = _packed("d", state["late"])
         width = self.width
@@ -182,15 +186,16 @@ class Buffer:
 
     def _add_late(self, cell: float, value: float) -> None:
         cell = min(cell, self._cells[-1])
-        row = bisect_left(self._cells, cell)
-        if row < self.sealed or cell < self._cells[0]:
+        later = bisect_left(self._cells, cell)
+        row = self.sealed + later
+        if cell <= self._sealed_cells.last or (not self.sealed and cell < self._cells[0]):
             self._late.extend((cell, value))
             if len(self._late) >= 2 * min(_LATE_READINGS, max(len(self) // 8, 8)):
                 self._seal(self.rows())
-        elif self._cells[row] == cell:
+        elif self._cells[later] == cell:
             self._widen(row, value, is_last=False)
         else:
-            self._cells.insert(row, cell)
+            self._cells.insert(later, cell)
             self.values.insert(row, value)
             if self._rises:
                 self._rises.insert(row, 0.0)
@@ -219,15 +224,19 @@ class Buffer:
         rows, self._borrowed = rows[excess:], max(self._borrowed - excess, 0)
 
         self._origin += float(rows.cells[-1]) * self.width
-        self._cells = _packed("f", self._closed_up(rows.cells))
+        self.sealed = len(rows) - 1
+        self._keep_cells(self._closed_up(rows.cells))
         self.values = _packed("d", rows.last)
         kept = len(rows) if (rows.high > rows.low).any() else 0
         self._rises = _packed("f", np.minimum(rows.high - rows.last, _WIDEST_SPREAD)[:kept])
         self._falls = _packed("f", np.minimum(rows.last - rows.low, _WIDEST_SPREAD)[:kept])
-        self.sealed = len(rows) - 1
         self.seals += 1
         self.edits += 1
         self.schedule.restart(rows.last)
+
+    def _keep_cells(self, cells: Floats) -> None:
+        self._sealed_cells = SealedCells(cells[: self.sealed].astype(np.float32))
+        self._cells = _packed("f", cells[self.sealed :])
 
     def _regrid(self, rows: Rows, width: float) -> Rows:
         """Move to cells of another width. One is a whole multiple of the other."""

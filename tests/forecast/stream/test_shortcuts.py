@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitord.forecast.stream.bank import Bank, draws_of
+from monitord.forecast.stream.cells import SealedCells
 from monitord.forecast.stream.course import course_of
 from monitord.forecast.stream.layout import Layout
 from monitord.forecast.stream.model import limits_of
@@ -46,6 +47,19 @@ def test_the_latest_row_is_looked_up_as_the_fit_looks_up_every_row(
         wanted = course.windows.looked_up(scales, rows[:end], np.array([end - 1]), level)
         for one, many in zip(found, wanted, strict=True):
             np.testing.assert_allclose(one, many[:, 0], atol=1e-4)
+
+
+@given(
+    st.sampled_from([0, 1, 2, 9, 4000]),
+    st.sampled_from([1, 5, 2**20]),
+    st.sampled_from([0.0, 0.01, 0.7]),
+    st.integers(0, 999),
+)
+def test_sealed_cells_come_back_as_they_were(count, pace, uneven, seed):
+    random = np.random.default_rng(seed)
+    gaps = pace + (random.random(count) < uneven) * random.integers(1, 2**20, count)
+    cells = np.append(-gaps.cumsum()[::-1], [0, 3]).astype(np.float32)
+    assert SealedCells(cells[:count]).followed_by(cells[count:]).tolist() == cells.tolist()
 
 
 def test_series_share_a_course_only_if_their_layouts_and_tasks_agree():
