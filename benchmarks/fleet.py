@@ -18,14 +18,13 @@ from monitord.service.sources import watch_of
 from monitord.service.store import Store
 from monitord.service.store.checkpoint import dump_series
 from monitord.service.store.codec import pack_numbers
+from monitord.service.store.readings import CHUNK, JOURNAL_NUMBERS
 from monitord.service.store.series import REPLAY, shape_of
 from tests.daemon import START, Daemon
 
 _TEMPLATES = 41
 _KEPT = 20_000  # the default of store.readings
 _AGES = 1000
-_CHUNK = 100  # about what a series gathers while a busy daemon's journal fills
-_JOURNALLED = 1_000_000
 
 
 class _Template:
@@ -68,8 +67,8 @@ class Fleet:
         """Written in the documented format, which is far quicker than reading by reading."""
         store = Store.open(load_config(daemon.config).state_dir)
         store.close()
-        turns, now = min(_CHUNK, _JOURNALLED // len(numbers)), time.time()
-        copies = [(n + 1, *self._series(n), 1 + n * 37 % turns) for n in numbers]
+        turns, now = min(CHUNK, JOURNAL_NUMBERS // 4 // len(numbers)), time.time()
+        copies = [(n + 1, *self._series(n), 1 + n * 7919 % (turns - 1)) for n in numbers]
         with closing(sqlite3.connect(store.path)) as database, database:
             database.executescript("PRAGMA journal_mode = OFF; PRAGMA cache_size = -500000")
             database.execute("INSERT INTO meta VALUES ('last_series', ?)", (numbers.stop,))
@@ -80,9 +79,9 @@ class Fleet:
                 saved = bisect_right(template.checkpoints, age, key=lambda each: each[0]) - 1
                 row = key, *template.checkpoints[saved]
                 database.execute("INSERT INTO checkpoints VALUES (?, ?, ?)", row)
-            for start in range(0, _KEPT + _AGES, _CHUNK):  # so that series' chunks lie mingled
+            for start in range(0, _KEPT + _AGES, turns):  # so that series' chunks lie mingled
                 parts = (
-                    (key, t.rows[: age - unfiled][start:][:_CHUNK])
+                    (key, t.rows[: age - unfiled][start:][:turns])
                     for key, t, age, unfiled in copies
                 )
                 database.executemany(

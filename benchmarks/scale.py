@@ -1,6 +1,7 @@
 """Many old series, each with a reading every 10 s, while they are scraped and probed."""
 
 import argparse
+import gc
 import os
 import shutil
 import threading
@@ -57,6 +58,7 @@ def _under_load(daemons: list[Daemon], port: int, messages: list[tuple[str, byte
             probes.extend(_timed(daemon, "/-/healthy")[0] for daemon in daemons)
             time.sleep(0.1)
 
+    gc.freeze()  # or this process's own collections would count as the daemons' delay
     pids = [daemon.process.pid for daemon in daemons]
     estimates, written = _total(daemons, "estimates"), sum(map(written_megabytes, pids))
     cpu, started = sum(map(cpu_seconds, pids)), time.monotonic()

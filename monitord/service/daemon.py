@@ -92,6 +92,7 @@ class _Daemon:
         self._tasks: set[asyncio.Task[None]] = set()
         self._crashed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._watchdog, self._collector = systemd.Watchdog(), collector
+        self._warm = False
         self._reload_trouble: str | None = None
         self._learning = asyncio.Lock()
         self._history_grew = asyncio.Event()
@@ -172,6 +173,9 @@ class _Daemon:
     def _after_turn(self) -> None:
         self._watchdog.feed()
         self._collector.tend(time.monotonic())
+        if self._core.snapshot.warm and not self._warm:
+            self._warm = True
+            self._collector.spare_all()
         for courier, _ in self._couriers.values():
             if courier.backlog:
                 courier.wake()

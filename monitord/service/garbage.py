@@ -11,7 +11,7 @@ import time
 from typing import Self
 
 _YOUNG_FOR = 0.5  # seconds
-_GROWTH = 1.15
+_GROWTH = 1.25
 
 
 class Collector:

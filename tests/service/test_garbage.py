@@ -21,7 +21,7 @@ def test_young_cycles_go_at_once_and_old_ones_when_memory_has_grown():
         collector.tend(now + 2)
         assert young() is None
         assert old() is not None
-        ballast = [float(n) for n in range(sys.getallocatedblocks() // 5)]
+        ballast = [float(n) for n in range(sys.getallocatedblocks() // 3)]
         collector.tend(now + 3)
         del ballast
         assert old() is None

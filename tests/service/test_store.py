@@ -147,12 +147,13 @@ def test_one_damaged_chunk_of_old_readings_stops_nothing(rig, caplog):
     assert caplog.text.count("damaged") == 1
 
 
-def test_a_flood_does_not_pile_up_in_the_journal_behind_a_quiet_series(rig):
+def test_a_flood_does_not_pile_up_in_the_journal_behind_a_quiet_series(rig, monkeypatch):
+    monkeypatch.setattr(readings, "JOURNAL_NUMBERS", 400_000)
     plant = rig()
     plant.send(0, 1)
     plant.send(0, 1, "quiet")
-    for start in range(1, 1_200_000, 100_000):
-        for time in range(start, start + 100_000):
+    for start in range(1, 120_000, 10_000):
+        for time in range(start, start + 10_000):
             plant.store.series.append(plant.series(), time, 1.0)
         plant.commit()
     assert alter(plant, "SELECT count(*) FROM journal") == [(0,)]

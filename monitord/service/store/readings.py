@@ -21,8 +21,8 @@ from monitord.service.store.codec import pack_numbers, unpack_numbers
 
 CHUNK = 256
 # Past either size, quiet series are filed early, so that they do not pin the journal.
-JOURNAL_ROWS = 10_000
-_JOURNAL_NUMBERS = 4_000_000
+JOURNAL_ROWS = 30_000
+JOURNAL_NUMBERS = 12_000_000
 _FILED_AT_ONCE = 100
 _ENDED = 100_000
 
@@ -182,7 +182,7 @@ class ReadingLogs:
         if self._batch:
             row_data = self._row + 1, now, pack_numbers(self._batch)
             execute("INSERT INTO journal VALUES (?, ?, ?)", row_data)
-        if len(self._sizes) > JOURNAL_ROWS or self._size > _JOURNAL_NUMBERS:
+        if len(self._sizes) > JOURNAL_ROWS or self._size > JOURNAL_NUMBERS:
             self._to_file.update(dict.fromkeys(islice(self._journalled, _FILED_AT_ONCE)))
         self._filed = [
             (log, self._file(log, min(log.total - keep, checkpointed.get(log.id, 0))))
