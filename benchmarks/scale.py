@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import math
 import os
 import shutil
 import threading
@@ -50,7 +51,8 @@ def _forget_pages(daemon: Daemon) -> None:
 
 def _under_load(daemons: list[Daemon], port: int, messages: list[tuple[str, bytes]]) -> str:
     rate = len(messages) / _TURNS / STEP
-    flow = threading.Thread(target=Devices(port).pace, args=(messages, rate, -(-int(rate) // 100)))
+    group = math.ceil(rate / 100)  # a hundred bursts a second
+    flow = threading.Thread(target=Devices(port).pace, args=(messages, rate, group))
     probes, scrapes, lags = [], [], []
 
     def probe() -> None:

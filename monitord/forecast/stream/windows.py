@@ -48,7 +48,7 @@ class Windows:
     def __init__(self, layout: Layout, signs: Floats, points: Floats) -> None:
         self.layout, self.signs, self.points = layout, signs, points
         leads, block, sides = layout.leads, layout.block, (signs < 0).astype(np.intp)
-        self.sides = slice(sides[0], sides[-1] + 1)
+        self._sides = slice(sides[0], sides[-1] + 1)
         self.backs = np.array([*range(BLOCKS * block, -1, -block), 3 * block, 0, layout.near, 0])
         self._ends = np.concatenate([[0, 0], leads, points])
         self._slack = layout.pace + layout.lags / 500
@@ -56,8 +56,8 @@ class Windows:
         # What is seen from a row: the columns, each side's extreme before it, and its reading.
         # These arrays have an entry for each.
         ones = np.ones(len(points))
-        self.seen_signs = np.concatenate([signs.repeat(len(leads)), ones, signs, [1.0]])
-        self.column_signs = self.seen_signs[: -len(signs) - 1]
+        self._signs = np.concatenate([signs.repeat(len(leads)), ones, signs, [1.0]])
+        self.column_signs = self._signs[: -len(signs) - 1]
         ends = np.concatenate([*[leads] * len(signs), points, 0 * signs, [0.0]])
         self.over = (ends <= layout.lags[:, None]).astype(np.float32)
         lately = sides * ENVELOPES + RECENT_BLOCKS
@@ -82,19 +82,21 @@ class Windows:
         edges = np.maximum(origins[:, None] + 1 - self.backs, 0)
         blocks = scales.of(_highest(peaks, edges) * _UP_AND_DOWN)
         envelopes = (blocks @ ENVELOPE_OF).transpose(0, 2, 1, 3).reshape(2, count, -1)
-        steps = np.abs(blocks[:, self.sides, :, 1:BLOCKS] - blocks[:, self.sides, :, : BLOCKS - 1])
+        steps = np.abs(
+            blocks[:, self._sides, :, 1:BLOCKS] - blocks[:, self._sides, :, : BLOCKS - 1]
+        )
         envelopes = np.concatenate([envelopes, steps.sum(axis=1) @ OF_LATE], axis=2)
         if not len(self.layout.lags):
             return envelopes, np.empty((2, count, 0, columns))
 
         # Where a cycle has no turn to show, the one before it stands in, or else the present.
         lately = np.concatenate([envelopes, level[:, :, None]], axis=2)
-        stand_in = lately.take(self.stand_ins, axis=2) * self.seen_signs
+        stand_in = lately.take(self.stand_ins, axis=2) * self._signs
         means, counted = self._shown(scales, rows, peaks, origins)
         for cycle in range(means.shape[2]):
             stand_in = (means[:, :, cycle] + STAND_IN * stand_in) / (counted[:, cycle] + STAND_IN)
             means[:, :, cycle] = stand_in
-        shared = (means[..., columns:] * self.seen_signs[columns:]).reshape(2, count, -1)
+        shared = (means[..., columns:] * self._signs[columns:]).reshape(2, count, -1)
         return np.concatenate([envelopes, shared], axis=2), means[..., :columns]
 
     def futures(self, scales: Scales, rows: Rows, origins: Indices, reserve: float) -> Floats:
@@ -155,7 +157,7 @@ class Windows:
     ) -> Floats:
         """With a `turn` of -1, `peaks` are those of the other side, and give the least advance."""
         blocks, stops = 2 + len(self.layout.leads), self.stops(rows.cells, origins)
-        highest = _highest(peaks[self.sides], stops[:, :blocks])
+        highest = _highest(peaks[self._sides], stops[:, :blocks])
         if turn < 0:
             highest = -highest
         parts = [
@@ -164,8 +166,8 @@ class Windows:
             *highest[:, :, :1],
             rows.last[origins, None],
         ]
-        seen = scales.of(np.concatenate(parts, axis=1) * self.seen_signs)
-        seen *= self.seen_signs
+        seen = scales.of(np.concatenate(parts, axis=1) * self._signs)
+        seen *= self._signs
         for path in self.paths():
             so_far = seen[RANKED, :, path.start + held : path.stop]
             np.maximum.accumulate(so_far, axis=1, out=so_far)
