@@ -43,6 +43,7 @@ CHECK_TYPES = False
 estimate, and types do not depend on the readings, so only the tests ask for it."""
 
 _OPTIONS = {"error_model": "numpy", "boundscheck": True, "no_cfunc_wrapper": True}
+_INLINE = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
 _PACKAGE = Path(__file__).parent
 _PREFIX = "kernels-"
 
@@ -116,17 +117,17 @@ def subroutine(function: Function) -> Function:
 
 def formula(function: Function) -> Function:
     """A subroutine for inner loops. It neither makes nor returns an array, so a call is free."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
-    return cast(Function, _Subroutine(function, **options))
+    return cast(Function, _Subroutine(function, **_INLINE))
 
 
 def vectorised(function: Function) -> Function:
     """A formula whose loop may take several elements at once, and sum them in any order.
 
-    Its indices are not checked, and it must not meet a NaN.
+    Its indices are not checked, so its loops have to end with the shortest array. It must not
+    meet a NaN. Only an array that is known to be contiguous gains, as by `np.ascontiguousarray`.
     """
-    options = {"no_cpython_wrapper": True, "_nrt": False, "boundscheck": False}
-    return cast(Function, _Subroutine(function, **options, fastmath={"nnan", "nsz", "reassoc"}))
+    options = {"boundscheck": False, "fastmath": {"nnan", "nsz", "reassoc", "contract"}}
+    return cast(Function, _Subroutine(function, **_INLINE, **options))
 
 
 def _numba() -> Any:

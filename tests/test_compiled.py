@@ -11,6 +11,7 @@ import pytest
 
 import monitord
 from monitord.forecast.fluctuating import features
+from monitord.forecast.fluctuating.scales import UNSCALED
 
 PROGRAM = """
 from monitord.forecast.sample import scaled
@@ -60,6 +61,6 @@ def test_no_code_is_kept_where_others_can_write(start, tmp_path):
 
 
 def test_a_wrong_index_is_an_error_and_no_crash():
-    signals = np.zeros((1, 1, 9)), np.zeros((1, 9)), np.ones(1)
+    signals = UNSCALED, np.zeros((1, 9)), np.zeros((1, 9)), np.ones(1)
     with pytest.raises(IndexError):
         features.terms(8, 2, *features.memories(8), *signals, np.empty((0, 1, 2)), np.array([99]))

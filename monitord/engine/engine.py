@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 
 from monitord.alerting.alerts import Alerts
 from monitord.engine import events
+from monitord.engine.quiet import QuietSeries
 from monitord.engine.schedule import Schedule
 from monitord.readings.reading import Activity, Offline, Reading, Rejection
 from monitord.series.clock import Place, Stored
@@ -55,6 +56,7 @@ class Engine:
         self.records: dict[Key, Record] = {}
         self.accepted = defaultdict[str, int](int)
         self.schedule = Schedule[Key](0.0)
+        self.quiet = QuietSeries()
         self._events: list[events.Event] = []
         self.alerts = Alerts(self._events.append)
 
@@ -148,6 +150,7 @@ class Engine:
     @contextmanager
     def _changing(self, series: Series, now: float) -> Iterator[None]:
         before = series.save()
+        self.quiet.add(series.key)
         yield
         if series.save() != before:
             self._events.append(events.StateChanged(series))
@@ -234,7 +237,7 @@ class Engine:
         While our own `ingest_stalled`, they lose their forecasts all the same, but no alert
         blames them for it.
         """
-        for series in list(self.series.values()):
+        for series in self.quiet.among(self.series, now):
             if not (series.stale or series.is_overdue(now)):
                 if series.model.task.on_change and self.listening and not ingest_stalled:
                     self._sweep_held_value(series, now)
@@ -312,6 +315,7 @@ class Engine:
         self._events.append(events.Ended(old.key))
         new, first_readings = old.successor(now, at, unexplained=unexplained)
         self.series[old.key] = new
+        self.quiet.add(new.key)
         self._events.append(events.StateChanged(new))
         self.records.pop(old.key, None)
         for reading in first_readings:
@@ -346,6 +350,7 @@ class Engine:
         readings: Counter[str] = Counter()
         for series in restored:
             self.series[series.key] = series
+            self.quiet.add(series.key)
             readings[series.key[1]] += series.readings
             alarm = self.alerts.alarm(series.key)
             if alarm is not None and alarm.blind == "stale" and series.is_overdue(now):

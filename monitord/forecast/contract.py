@@ -6,7 +6,7 @@ An estimate and its parts are never changed, but frozen ones would be slow to ma
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -44,11 +44,11 @@ class Task:
     """The names of the signals that may explain the value, such as load."""
     timezone: str = "UTC"
     """The zone whose clock the daily and weekly cycles follow."""
+    reach: float = field(init=False, compare=False)
+    """The longest horizon."""
 
-    @property
-    def reach(self) -> float:
-        """The longest horizon."""
-        return max(self.horizons)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reach", max(self.horizons))
 
 
 @dataclass(frozen=True, slots=True)
@@ -197,7 +197,7 @@ class Forecaster(Protocol):
         """Take up a saved state, before any reading.
 
         It was saved with the same step, clock and inputs. Anything else in the task, and the
-        history, may have changed since.
+        history, may have changed since. It may keep the arrays, and never changes them.
         """
 
 

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from functools import lru_cache
 from operator import neg
 
 from monitord.forecast.contract import Curve, ResidualLife
@@ -9,6 +10,7 @@ from monitord.forecast.contract import Curve, ResidualLife
 _Z = 1.959963984540054  # two-sided 95 %
 
 
+@lru_cache(maxsize=4096)  # a share of paths takes few values
 def sampling_interval(share: float, samples: float) -> tuple[float, float]:
     """Wilson's 95 % interval, which keeps its width when no path, or every path, fails."""
     weight = _Z * _Z / samples
@@ -25,16 +27,15 @@ def survival_at(curve: Curve, time: float) -> float:
 def residual_life(curve: Curve) -> ResidualLife:
     """Read off the curve, so that life and probability agree. Beyond its end, nothing is told."""
     times, alive = curve.times.data, curve.survival.data
-    figures: list[float | None] = []
-    for share in (0.95, 0.5, 0.05):
-        after = bisect_left(alive, -share, key=neg)
-        if after == len(alive):
-            figures.append(None)
-        elif after == 0:
-            figures.append(0.0)
-        else:
+    figures: list[float | None] = [None, None, None]
+    for place, share in enumerate((0.95, 0.5, 0.05)):
+        if alive[-1] > share:
+            break
+        if after := bisect_left(alive, -share, key=neg):
             left = (share - alive[after]) / (alive[after - 1] - alive[after])
-            figures.append(times[after] - left * (times[after] - times[after - 1]))
+            figures[place] = times[after] - left * (times[after] - times[after - 1])
+        else:
+            figures[place] = 0.0
     if alive[-1] > 0.01:
         return ResidualLife(None, *figures)
     twice = (curve.survival[1:] + curve.survival[:-1]).dot(curve.times[1:] - curve.times[:-1])

@@ -23,7 +23,7 @@ from monitord.series.clock import DeviceClock
 from monitord.series.model import ParameterModel
 
 _PREFIXES = ("model.", "long_range.")  # of the saved arrays' names
-_WORTH_A_BATCH, _MOST_WAITING = 32, 128  # readings
+_MOST_WAITING = 128  # readings
 
 
 @runtime_checkable
@@ -92,7 +92,10 @@ class Forecasts:
 
     @property
     def fits(self) -> int:
-        return sum([forecaster.fits for forecaster in self._forecasters])
+        fits = 0
+        for forecaster in self._forecasters:
+            fits += forecaster.fits
+        return fits
 
     def observe(self, reading: Reading) -> None:
         _, _, time, value, drivers, active = reading
@@ -117,13 +120,10 @@ class Forecasts:
         if not (rows or self._paused):
             return
         self._forecasters, self._waiting = (), array("d")
+        table = np.ndarray((len(rows) // (width or 1), width), float, rows)
         for forecaster in forecasters:
-            if len(rows) > _WORTH_A_BATCH * width:
-                table = np.frombuffer(rows).reshape(-1, width)
+            if rows:
                 forecaster.observe_many(table[:, 0], table[:, 1], table[:, 2:])
-            elif rows:
-                for at in range(0, len(rows), width):
-                    forecaster.observe(rows[at], rows[at + 1], tuple(rows[at + 2 : at + width]))
             if self._paused:
                 forecaster.pause()
         self._forecasters, self._paused = forecasters, False

@@ -196,7 +196,7 @@ class Core:
         self.engine.sweep(now, np.inf if patient else forget_after, ingest_stalled=ingest_stalled)
         if not patient:
             self.store.series.forget_unclaimed(now - forget_after)
-        self._sweep_at = start + max(_SWEEP, len(self.engine.series) / _SWEPT_A_SECOND)
+        self._sweep_at = start + max(_SWEEP, len(self.engine.quiet) / _SWEPT_A_SECOND)
 
     def _review_systems(self, now: float) -> None:
         systems = {system.name: system for system in self.config.system}

@@ -14,6 +14,7 @@ import time
 from typing import Self
 
 _YOUNG_FOR = 0.5  # seconds
+_COUNTED_EVERY = 5.0  # seconds; counting the blocks of memory visits each page of them
 _MOST_YOUNG, _NEVER = 30_000, 2**31 - 1  # objects
 _GROWTH = 1.25
 _BLOCKS_A_SERIES = 300  # one that is forecasting has about 200
@@ -23,7 +24,7 @@ class Collector:
     """Takes over from Python's own timing while it is entered."""
 
     def __init__(self) -> None:
-        self._young_since = time.monotonic()
+        self._young_since = self._counted_at = time.monotonic()
         self._blocks = sys.getallocatedblocks()
         self._thresholds = gc.get_threshold()
 
@@ -46,6 +47,9 @@ class Collector:
             return
         self._young_since = now
         gc.collect(0)
+        if now - self._counted_at < _COUNTED_EVERY:
+            return
+        self._counted_at = now
         if sys.getallocatedblocks() > _GROWTH * self._blocks + _BLOCKS_A_SERIES * series:
             gc.collect()
             self._blocks = sys.getallocatedblocks()

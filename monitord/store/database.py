@@ -87,11 +87,8 @@ def open_to_read(path: Path, *, alone: bool) -> sqlite3.Connection | None:
         )
     if not path.exists() or path.stat().st_size == 0:
         return None
-    # Even a read-only connection would leave an empty write-ahead log behind, where none was.
-    idle = alone and not path.with_name(path.name + "-wal").exists()
-    uri = f"{path.absolute().as_uri()}?{'immutable=1' if idle else 'mode=ro'}"
     try:
-        database = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+        database = connect_to_read(path, alone=alone)
     except sqlite3.Error as error:
         raise StoreError(f"cannot open {path}: {error}") from None
     try:
@@ -103,6 +100,13 @@ def open_to_read(path: Path, *, alone: bool) -> sqlite3.Connection | None:
         raise
     database.close()
     return None
+
+
+def connect_to_read(path: Path, *, alone: bool) -> sqlite3.Connection:
+    # Even a read-only connection would leave an empty write-ahead log behind, where none was.
+    idle = alone and not path.with_name(path.name + "-wal").exists()
+    uri = f"{path.absolute().as_uri()}?{'immutable=1' if idle else 'mode=ro'}"
+    return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
 
 
 def _check(database: sqlite3.Connection, path: Path, *, thorough: bool) -> bool:

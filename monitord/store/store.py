@@ -17,6 +17,7 @@ from monitord.store.alarms import Alarms
 from monitord.store.alerts import AlertLog
 from monitord.store.codec import DamagedBlobError
 from monitord.store.probabilities import Probabilities
+from monitord.store.read_ahead import reading_ahead
 from monitord.store.receipts import Receipts
 from monitord.store.runs import Runs
 from monitord.store.series import SeriesStore
@@ -28,6 +29,7 @@ class Store:
 
     def __init__(self, path: Path, connection: sqlite3.Connection, held: ExitStack) -> None:
         self.path, self._database, self._held = path, connection, held
+        self._loading = ExitStack()
         with self.reading():
             self.series = SeriesStore(connection)
             self.alarms = Alarms(connection)
@@ -50,8 +52,10 @@ class Store:
             while (connection := database.open_to_read(path, alone=True)) is None:
                 database.create(path)
             held.callback(connection.close)
+            loading = held.enter_context(ExitStack())
+            loading.enter_context(reading_ahead(path))
             store = cls(path, connection, held)
-            store._held = held.pop_all()
+            store._held, store._loading = held.pop_all(), loading
         return store
 
     @classmethod
@@ -70,6 +74,7 @@ class Store:
             raise database.damaged(self.path, error) from None
 
     def start_writing(self) -> None:
+        self._loading.close()
         self._database.close()
         database.drop_from_cache(self.path)
         self._database = database.open_to_write(self.path)

@@ -30,7 +30,7 @@ def test_a_fault_in_taking_readings_is_reported_and_none_of_them_is_lost(rig, mo
     plant.play([0.99, 0.98])
     plant.send(2, 0.97, after=1)
     with monkeypatch.context() as broken:
-        broken.setattr(Echo, "observe", lambda *_: 1 / 0)
+        broken.setattr(Echo, "observe_many", lambda *_: 1 / 0)
         assert plant.record().state == "learning"
     plant.play([0.99] * 40, first=3)
     assert plant.recorder.faults == {"x": 1}

@@ -17,14 +17,14 @@ def test_young_cycles_go_at_once_and_old_ones_when_series_cannot_account_for_the
         collector.spare_all()
         young, held = weakref.ref(Loop()), Loop()
         old, now = weakref.ref(held), time.monotonic()
-        collector.tend(now + 1, series=0)
+        collector.tend(now + 10, series=0)
         del held
-        collector.tend(now + 2, series=0)
+        collector.tend(now + 20, series=0)
         assert young() is None
         ballast = [[] for _ in range(sys.getallocatedblocks() // 3)]
-        collector.tend(now + 3, series=len(ballast) // 200)
+        collector.tend(now + 30, series=len(ballast) // 200)
         assert old() is not None
-        collector.tend(now + 4, series=0)
+        collector.tend(now + 40, series=0)
         del ballast
         assert old() is None
     assert gc.get_threshold() == thresholds

@@ -21,7 +21,7 @@ from monitord.compiled import (
 from monitord.forecast.contract import Floats
 from monitord.forecast.expansion import Expansion, terms
 from monitord.forecast.fluctuating import parzen, priors
-from monitord.forecast.fluctuating.rows import inner_range
+from monitord.forecast.fluctuating.rows import inner_range, kind_toward
 from monitord.forecast.fluctuating.window_spec import WindowSpec
 
 _ORDER = 3
@@ -60,7 +60,8 @@ class Autoregression:
             fits.append((count * math.log(left + _EXACT**2) + penalty, slopes.tolist()))
         slopes = np.array(min(fits)[1])
         errors = signal[0, _ORDER:] - before @ slopes[:-1] - slopes[-1]
-        beyond = signal[[1 % len(signal), -1], _ORDER:] - signal[0, _ORDER:]
+        beyond = signal[[kind_toward(len(signal), sign) for sign in (1, -1)], _ORDER:]
+        beyond -= signal[0, _ORDER:]
         stable = np.abs(np.roots([1, *-slopes[:-1]])).max() <= 1 + 1e-6
         if not (stable and _are_independent(errors, beyond, before)):
             return None
@@ -123,8 +124,8 @@ def _are_independent(errors: Floats, beyond: Floats, before: Floats) -> bool:
     sizes = np.abs(errors - middle)
     if sizes.max() > priors.FARTHEST_COEFFICIENT * np.median(sizes) + _EXACT:
         return False
-    if sizes.max() > _EXACT and np.ptp(np.argsort(sizes)[-6:]) < len(sizes) / 4:
-        return False  # by chance, the six largest lie so close together in one record of 200
+    if sizes.max() > _EXACT and np.ptp(np.argsort(sizes)[-priors.CLUSTERED :]) < len(sizes) / 4:
+        return False
     held = np.clip(errors, low, high)
     own = _standardised(
         np.vstack([held, np.abs(held - middle), sizes > np.quantile(sizes, 0.95) + _EXACT])

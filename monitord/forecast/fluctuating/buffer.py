@@ -7,26 +7,23 @@ readings all wait for a settlement.
 
 import math
 from array import array
-from bisect import bisect_left
-from dataclasses import astuple
-from functools import reduce
+from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitord.forecast.contract import Floats, State, Task
-from monitord.forecast.fluctuating import priors
+from monitord.forecast.fluctuating import loose_rows, priors, refit_policy
 from monitord.forecast.fluctuating.frozen import is_frozen
+from monitord.forecast.fluctuating.loose_rows import FAR, LooseRows, bounded
 from monitord.forecast.fluctuating.packing import NO_ROWS, PackedRows, unpacked
-from monitord.forecast.fluctuating.refit_policy import RefitPolicy
-from monitord.forecast.fluctuating.rows import DAY, LARGEST, WEEK, Grid, Rows, Singles
+from monitord.forecast.fluctuating.rows import DAY, LARGEST_SINGLE, WEEK, Grid, Rows, Singles
 
 _OWN_ROWS_ENOUGH = 1024
 _LATE_READINGS = 256
-_FAR = 2.0**20  # cells; single precision counts sixteen such gaps exactly
-_SINGLE = 3e38
 _LOOSE = 3  # settled rows that are not packed, since a new row is compared with them
+_ALL = 2**31  # rows
+_STILLNESS = ("paused", "frozen", "equal_since", "equal_rows", "thawed_from")
 
 
 def finest_width(task: Task) -> float:
@@ -43,137 +40,94 @@ def widest_width(task: Task) -> float:
 
 
 class Buffer:
-    """Rows in compact arrays. The last row is open: it holds the latest reading."""
+    """Old rows are packed, and the latest are loose."""
+
+    __slots__ = (
+        "_borrowed",
+        "_in_array",
+        "_late",
+        "_loose",
+        "_older_drivers",
+        "_packed",
+        "_progress",
+        "_task",
+        "grid",
+        "has_history",
+        "settled",
+        "settlements",
+    )
 
     def __init__(self, task: Task) -> None:
-        self._task, self._missing = task, (math.nan,) * len(task.drivers)
+        self._task = task
         self.grid = Grid(0.0, finest_width(task))
         """Its cell 0 is the first row that is not settled."""
-        self.time = -math.inf
-        self._packed = NO_ROWS
-        self._cells = array("d")  # of the rows that are not packed
-        self.values = array("d")  # their last readings
-        self._spreads = array("f")  # rise, fall, ... to each row's extremes, once any has two
-        self._drivers = array("f")  # row by row
+        self._packed, self._loose = NO_ROWS, _no_rows(len(task.drivers))
+        self._older_drivers = self._loose.drivers  # of the packed rows
+        self._in_array = loose_rows.before_any_reading()
+        self._progress: loose_rows.Progress = self._in_array[0]
         self._late = array("d")  # cell, value, cell, value, ...
-        self.settled = self.settlements = self._borrowed = self._readings_in_row = 0
-        self.policy = RefitPolicy()
-        self.readings_per_row = 1.0
-        self.has_history = self.paused = self.frozen = False
-        self.equal_since = self._thawed_from = math.nan
-        self._equal_rows = 0
+        self.settled = self.settlements = self._borrowed = 0
+        self.has_history = False
 
     def __len__(self) -> int:
-        return self._packed.length + len(self.values)
+        return self._packed.length + int(self._progress["rows"])
 
-    def add(self, time: float, value: float, drivers: tuple[float, ...]) -> None:
-        if self._missing:
-            drivers = tuple(d if abs(d) < _SINGLE else math.nan for d in drivers or self._missing)
-        if not self.values:
-            self.grid, self.time, self.equal_since = Grid(time, self.grid.width), time, time
-            self._append(0.0, value, drivers)
-            return
-        origin, width = self.grid
-        place = (time - origin) / width
-        cell = (place + 0.5) // 1 if -1e300 < place < 1e300 else math.copysign(1e300, place)
-        if time < self.time:
-            self._add_late(cell, value, drivers)
-            return
-        self.time, last, paused, self.paused = time, self.values[-1], self.paused, False
-        if value != last:
-            self._thawed_from = last if self.frozen else self._thawed_from
-            self.equal_since, self._equal_rows, self.frozen = time, 0, False
-        elif self.frozen:
-            return  # a dead sensor teaches nothing
-        gap = cell - self._cells[-1]
-        if gap <= 0:
-            self._readings_in_row += 1
-            self._widen(len(self) - 1, value, drivers)
-            return
-        self.readings_per_row = _smoothed(self.readings_per_row, self._readings_in_row)
-        if gap > 1 and self._task.on_change and not paused:
-            self._hold(int(min(gap - 1, priors.CAPACITY // 2)))
-        if gap > _FAR:
-            earlier = self.rows()
-            self.grid = Grid(origin + cell * width if gap < 1e15 else time, width)
-            cells = earlier.cells - earlier.cells[-1] - self._shortened(gap)
-            self._settle(earlier.at(cells).then(self._lone([0.0], [value], drivers)))
-            return
-        self._append(cell, value, drivers)
-        self.policy.count(self.values)
-        if self._equal_rows % priors.FROZEN_ROWS == 0 and not self._task.on_change:
-            self._check_frozen()
-        if self.policy.wait <= 0:
-            self._settle(self.rows())
+    @property
+    def has_begun(self) -> bool:
+        return self._loose.cells.size > 0
 
-    def extend(self, times: Floats, values: Floats, drivers: Floats) -> int:
-        """Take the first readings that `add` would only put into rows. Tells how many."""
-        if len(self) < 2 or self.frozen:
-            return 0
-        origin, width = self.grid
-        values = np.minimum(np.maximum(values, -LARGEST), LARGEST)
-        with np.errstate(over="ignore", invalid="ignore"):
-            cells = np.floor((times - origin) / width + 0.5)
-            gaps = cells - np.concatenate((self._cells[-1:], cells[:-1]))
-        opens = gaps > 0
-        row = opens.cumsum()  # counted from the open one
-        before = np.concatenate((self.values[-1:], values[:-1]))
-        changed = np.maximum.accumulate(np.where(values != before, np.arange(len(row)), -1))
-        equal_rows = row - np.where(changed < 0, -self._equal_rows, (row - opens)[changed])
-        two_rows_back = np.concatenate(([0.0], self.values[-2:-1], before[opens]))[row]
-        routine = (
-            (times >= np.concatenate(([self.time], times[:-1])))
-            & (gaps <= 1 if self._task.on_change else cells <= _FAR)
-            & (~opens | (np.abs(values - two_rows_back) <= self.policy.wild))
-            & (equal_rows < priors.FROZEN_ROWS)
-            & (row < self.policy.wait)
-        )
-        if count := len(routine) if routine.all() else int(routine.argmin()):
-            self._fill(np.flatnonzero(opens[:count]), cells, values[:count], drivers)
-            self.time, self.paused = times.item(count - 1), False
-            self._equal_rows = equal_rows.item(count - 1)
-            if (since := changed.item(count - 1)) >= 0:
-                self.equal_since = times.item(since)
-        return count
+    @property
+    def value(self) -> float:
+        """Of the latest reading."""
+        return self._loose.values.item(self._progress["rows"] - 1)
 
-    def _fill(self, firsts: NDArray[Any], cells: Floats, values: Floats, drivers: Floats) -> None:
-        """As `_append` for the `firsts` of the readings, and as `_widen` for the others."""
-        known = np.where(np.abs(drivers) < _SINGLE, drivers, np.nan) if self._missing else drivers
-        open_row, starts = len(self.values) - 1, np.concatenate(([-1], firsts))
-        sizes = np.concatenate((firsts, [len(values)])) - starts
-        self._cells.frombytes(cells[firsts].tobytes())
-        self.values.frombytes(values[firsts].tobytes())
-        self._drivers.frombytes(known[firsts].astype(np.float32).tobytes())
-        if self._spreads or len(firsts) < len(values):
-            self._spreads.frombytes(bytes(8 * len(self.values) - 4 * len(self._spreads)))
-        for place in range(1, sizes.max()):  # each row's second reading, then its third, ...
-            longer = np.flatnonzero(sizes > place)
-            rows, readings = open_row + longer, starts[longer] + place
-            lasts, spreads = np.frombuffer(self.values), np.frombuffer(self._spreads, np.float32)
-            rises, falls, last, value = spreads[::2], spreads[1::2], lasts[rows], values[readings]
-            rises[rows] = np.minimum(np.maximum(last + rises[rows], value) - value, _SINGLE)
-            falls[rows] = np.minimum(value - np.minimum(last - falls[rows], value), _SINGLE)
-            lasts[rows] = value
-            if self._missing:
-                kept = np.frombuffer(self._drivers, np.float32).reshape(len(self), -1)
-                kept = kept[self._packed.length :]
-                kept[rows] = np.where(np.isnan(known[readings]), kept[rows], known[readings])
-        sizes[0] += self._readings_in_row - 1
-        *closed, self._readings_in_row = sizes.tolist()
-        self.readings_per_row = reduce(_smoothed, closed, self.readings_per_row)
-        self.policy.wait -= len(firsts)
+    @property
+    def frozen_since(self) -> float | None:
+        return float(self._progress["equal_since"]) if self._progress["frozen"] else None
 
-    def rows(self, count: int | None = None) -> Rows:
+    def readings_until_fit(self, rows_lacking: int) -> int:
+        rows = max(rows_lacking, self._progress["wait"])
+        return max(round(float(rows * self._progress["readings_per_row"])), 1)
+
+    def pause(self) -> None:
+        self._progress["paused"] = True
+
+    def begin(self, time: float, value: float, drivers: Floats) -> None:
+        """Take the first reading."""
+        self.grid, self._loose = Grid(time, self.grid.width), self._loose.with_room(1)
+        self._progress["time"] = self._progress["equal_since"] = time
+        loose_rows.open_row(self._loose, self._progress, 0.0, bounded(value), drivers)
+
+    def add(self, times: Floats, values: Floats, drivers: Floats, start: int) -> None:
+        """Take these later readings, from `start` on. The arrays must be of doubles."""
+        while True:
+            stop, reading, cell = loose_rows.take(
+                self._loose, self._in_array, *self.grid, self._task.on_change,
+                times, values, drivers, start,
+            )  # fmt: skip
+            if stop == loose_rows.DONE:
+                return
+            start = reading + (stop != loose_rows.NO_ROOM)
+            if stop == loose_rows.NO_ROOM:
+                self._make_room(cell, len(times) - reading)
+            elif stop == loose_rows.LATE:
+                self._add_late(cell, bounded(values.item(reading)), drivers[reading])
+            elif stop == loose_rows.FAR_AHEAD:
+                self._add_far(times.item(reading), cell, values.item(reading), drivers[reading])
+            elif stop == loose_rows.STANDS_STILL:
+                self._check_frozen()
+            if stop != loose_rows.NO_ROOM and self._progress["wait"] <= 0:
+                self._settle(self.rows())
+
+    def rows(self, count: int = _ALL) -> Rows:
         """A copy of the latest rows, or of all."""
-        length = len(self)
-        first = 0 if count is None else max(length - count, 0)
-        # Of copies, since an array cannot grow while even a traceback holds a view of it.
-        loose = np.frombuffer(self._cells[:]), np.frombuffer(self.values[:])
-        spreads = np.frombuffer(self._spreads[:], np.float32)
-        cells, readings = unpacked(self._packed, first, *loose, spreads)
-        shape = length - first, len(self._missing)
-        drivers: Singles = np.ndarray(shape, np.float32, self._drivers[first * shape[1] :]).T
-        return Rows(cells, readings, drivers)
+        in_use, has_spreads = self._progress["rows"], self._progress["has_spreads"]
+        cells, readings = unpacked(self._packed, self._loose, in_use, has_spreads, count)
+        if not self._task.drivers:
+            return Rows(cells, readings, np.empty((0, len(cells)), np.float32))
+        newer = self._loose.drivers[:in_use]
+        drivers = np.concatenate((self._older_drivers[-count:], newer))
+        return Rows(cells, readings, drivers[len(drivers) - len(cells) :].T)
 
     @property
     def start(self) -> float:
@@ -190,128 +144,134 @@ class Buffer:
         past = past.at(cells)[: int(np.searchsorted(cells, rows.cells[0]))]
         self.has_history = True
         self._borrowed += len(past) if borrowed else 0
-        self.policy.interval += len(past) / (64 if borrowed else 16)
+        self._progress["interval"] += len(past) / (64 if borrowed else 16)
         self._settle(past.then(rows))
 
     def save(self) -> State:
         """Arrays whose names and meanings are fixed, since later releases must read them."""
-        rows = self.rows()
-        rises, falls = _spreads_of(rows).T
-        counts = [self.settled, self.settlements, self._readings_in_row, self.has_history]
-        stillness = self.paused, self.frozen, self.equal_since, self._equal_rows, self._thawed_from
+        progress, loose = self._progress, self._loose
+        cells, values, spreads, drivers = (each[: progress["rows"]].copy() for each in loose)
+        rises, falls = (spreads if progress["has_spreads"] else spreads[:0]).T
+        counts = [self.settled, self.settlements, progress["readings_in_row"], self.has_history]
+        grid = [self.grid.width, self.grid.origin, progress["time"], progress["readings_per_row"]]
         return {
-            "grid": np.array([self.grid.width, self.grid.origin, self.time, self.readings_per_row]),
+            "grid": np.array(grid),
             "counts": np.array([*counts, self._borrowed], np.int64),
-            "policy": np.array(astuple(self.policy), np.float64),
-            "stillness": np.array(stillness, np.float64),
-            "cells": rows.cells.astype(np.float32),
-            "values": rows.last,
+            "policy": np.array([progress[name] for name in refit_policy.FIELDS]),
+            "stillness": np.array([progress[name] for name in _STILLNESS], np.float64),
+            **self._packed.save(),
+            "cells": cells,
+            "values": values,
             "rises": rises,
             "falls": falls,
             "late": np.array(self._late),
-            "drivers": rows.drivers,
+            "drivers": np.concatenate((self._older_drivers, drivers)).T,
             "driver_names": np.array(bytearray("\n".join(self._task.drivers), "utf-8"), np.uint8),
         }
 
     def restore(self, state: State) -> None:
-        """The first release saved "schedule" for "policy", and no "stillness" or drivers."""
-        values = state["values"]
+        """The first release packed no rows, saved "schedule" for "policy", and had no "stillness"
+        or drivers."""
+        progress, cells, values = self._progress, state["cells"], state["values"]
         if not len(values):
             return
-        width, origin, self.time, self.readings_per_row = state["grid"].tolist()
+        width, origin, progress["time"], progress["readings_per_row"] = state["grid"].tolist()
         counts = state["counts"].tolist()
-        self.settled, self.settlements, self._readings_in_row, has_history, self._borrowed = counts
-        self.grid, self.has_history = Grid(origin, width), bool(has_history)
+        self.settled, self.settlements, progress["readings_in_row"], history, self._borrowed = (
+            counts
+        )
+        self.grid, self.has_history = Grid(origin, width), bool(history)
         policy = state["policy"] if "policy" in state else state["schedule"][:2]
-        self.policy = RefitPolicy(*policy.tolist())
+        for name, value in zip(refit_policy.FIELDS, policy.tolist(), strict=False):
+            progress[name] = value
         if "stillness" in state:
-            paused, frozen, self.equal_since, equal, self._thawed_from = state["stillness"].tolist()
-            self.paused, self.frozen = bool(paused), bool(frozen) and not self._task.on_change
-            self._equal_rows = int(equal)
+            for name, value in zip(_STILLNESS, state["stillness"].tolist(), strict=True):
+                progress[name] = value
+            if self._task.on_change:
+                progress["frozen"] = False
         else:
-            self._equal_rows = int(np.append(values[::-1] != values[-1], True).argmax())
-            self.equal_since = origin + state["cells"].item(-self._equal_rows) * width
-        drivers = np.full((len(self._missing), len(values)), np.nan, np.float32)
-        if self._missing and len(state.get("drivers", ())):
-            names = state["driver_names"].tobytes().decode().split("\n")
-            for own, name in zip(drivers, self._task.drivers, strict=True):
-                own[:] = state["drivers"][names.index(name)] if name in names else np.nan
-        self._keep(state["cells"], values, np.array((state["rises"], state["falls"])).T, drivers)
-        self._late = _array("d", state["late"])
+            progress["equal_rows"] = equal = int(
+                np.append(values[::-1] != values[-1], True).argmax()
+            )
+            progress["equal_since"] = origin + cells.item(-equal) * width
+        spreads, packed = np.array((state["rises"], state["falls"])).T, PackedRows.restore(state)
+        drivers = self._drivers_in(state, len(values) + (packed.length if packed else 0))
+        if packed:
+            self._keep(packed, cells, values, spreads, drivers)
+        else:
+            self._pack(cells, values, spreads, drivers)
+        self._late = array("d", state["late"].tolist())
         widest = widest_width(self._task)
         if width > widest:  # it was saved for longer horizons
             finer = width / 2 ** math.ceil(math.log2(width / widest))
             self._settle(self._regrid(self._with_late(self.rows()), finer))
 
-    def _append(self, cell: float, value: float, drivers: tuple[float, ...]) -> None:
-        self._cells.append(cell)
-        self.values.append(value)
-        self._readings_in_row = 1
-        self._equal_rows += 1
-        if self._missing:
-            self._drivers.extend(drivers)
-        if self._spreads:
-            self._spreads.extend((0.0, 0.0))
+    def _drivers_in(self, state: State, rows: int) -> Singles:
+        """(row, driver). They are matched by name, and a new one was missing so far."""
+        drivers = np.empty((rows, len(self._task.drivers)), np.float32)
+        if self._task.drivers:
+            saved = state["driver_names"].tobytes() if len(state.get("drivers", ())) else b""
+            names = saved.decode().split("\n")
+            for own, name in zip(drivers.T, self._task.drivers, strict=True):
+                own[:] = state["drivers"][names.index(name)] if name in names else np.nan
+        return drivers
 
-    def _hold(self, count: int) -> None:
-        """Fill silent cells with the value that held through them."""
-        self._cells.extend(range(int(self._cells[-1]) + 1, int(self._cells[-1]) + 1 + count))
-        self.values.extend(self.values[-1:] * count)
-        self._drivers.extend(self._drivers[-len(self._missing) :] * count)
-        self._spreads.frombytes(bytes(8 * count if self._spreads else 0))
-        self.policy.wait -= count
-        self.readings_per_row /= 1 + count / 4
+    def _make_room(self, cell: float, readings: int) -> None:
+        """For a row in this cell, and for those that so many readings may make before a fit."""
+        rows, progress = int(self._progress["rows"]), self._progress
+        gap = min(max(cell - self._loose.cells.item(rows - 1), 0), priors.CAPACITY // 2)
+        coming = min(readings / max(progress["readings_per_row"], 1), self._progress["wait"])
+        needed = rows + int(gap * self._task.on_change + max(coming, 0))
+        self._loose = self._loose.with_room(max(needed, len(self._loose.cells)))
 
-    def _widen(self, row: int, value: float, drivers: tuple[float, ...] | None) -> None:
-        """Add a reading to a row. With `drivers` it is the row's last, and without it is late."""
-        if not self._spreads:
-            self._spreads.frombytes(bytes(8 * len(self.values)))
-        first_driver, row = row * len(self._missing), row - self._packed.length
-        last, spreads = self.values[row], self._spreads
-        high, low = max(last + spreads[2 * row], value), min(last - spreads[2 * row + 1], value)
-        if drivers is not None:
-            last = self.values[row] = value
-            for place, driver in enumerate(drivers, first_driver):
-                self._drivers[place] = self._drivers[place] if math.isnan(driver) else driver
-        spreads[2 * row], spreads[2 * row + 1] = min(high - last, _SINGLE), min(last - low, _SINGLE)
+    def _add_far(self, time: float, cell: float, value: float, drivers: Floats) -> None:
+        """After a very long outage, the grid begins again at this reading."""
+        earlier, (origin, width) = self.rows(), self.grid
+        gap = cell - earlier.cells[-1]
+        self.grid = Grid(origin + cell * width if gap < 1e15 else time, width)
+        cells = earlier.cells - earlier.cells[-1] - self._shortened(gap)
+        own = _no_rows(len(self._task.drivers)).with_room(1)
+        loose_rows.fill(own, 0, 0.0, bounded(value), drivers)
+        lone = Rows.of(own.cells[:1], own.values[:1], own.drivers[:1].T)
+        self._settle(earlier.at(cells).then(lone))
 
-    def _add_late(self, cell: float, value: float, drivers: tuple[float, ...]) -> None:
-        cell = min(cell, self._cells[-1])
-        later = bisect_left(self._cells, cell)
-        row = self._packed.length + later
-        if cell < self._cells[self.settled - self._packed.length]:
+    def _add_late(self, cell: float, value: float, drivers: Floats) -> None:
+        loose, rows = self._loose, int(self._progress["rows"])
+        cell = min(cell, loose.cells.item(rows - 1))
+        row = int(loose.cells[:rows].searchsorted(cell))
+        if cell < loose.cells.item(self.settled - self._packed.length):
             self._late.extend((cell, value))
             if len(self._late) >= 2 * min(_LATE_READINGS, max(len(self) // 8, 8)):
                 self._settle(self.rows())
-        elif self._cells[later] == cell:
-            self._widen(row, value, None)
+        elif loose.cells.item(row) == cell:
+            loose_rows.widen(loose, self._progress, row, value, loose.values.item(row))
         else:
-            self._cells.insert(later, cell)
-            self._drivers[row * len(drivers) : row * len(drivers)] = array("f", drivers)
-            self.values.insert(later, value)
-            self._spreads[2 * later : 2 * later] = array("f", (0.0, 0.0) if self._spreads else ())
-            self.policy.wait -= 1
-            if self.policy.wait <= 0:
-                self._settle(self.rows())
+            self._loose = loose = loose if rows < len(loose.cells) else loose.with_room(rows)
+            for each in loose:
+                each[row + 1 : rows + 1] = each[row:rows]
+            loose_rows.fill(loose, row, cell, value, drivers)
+            self._progress["rows"] += 1
+            self._progress["wait"] -= 1
 
     def _check_frozen(self) -> None:
         """If the sensor has frozen, keep only the first of its equal rows."""
-        if (first := len(self) - self._equal_rows) <= 0:
+        progress, equal = self._progress, int(self._progress["equal_rows"])
+        if (first := len(self) - equal) <= 0:
             return
         rows = self.rows()
         if (rows.high[first + 1 :] == rows.low[first + 1 :]).all():
-            value, equal = self.values[-1], self._equal_rows
-            self.frozen = is_frozen(rows.last[:first], value, equal, self._thawed_from)
-            if self.frozen:
+            progress["frozen"] = is_frozen(
+                rows.last[:first], self.value, equal, progress["thawed_from"]
+            )
+            if progress["frozen"]:
                 self._settle(rows[: first + 1])
 
-    def _lone(self, cells: Any, values: Any, drivers: tuple[float, ...]) -> Rows:
-        same = np.array(drivers, np.float32)[:, None].repeat(len(cells), axis=1)
-        return Rows.of(np.array(cells), np.array(values), same)
-
     def _with_late(self, rows: Rows) -> Rows:
-        late, self._late = self._late, array("d")
-        return self._lone(late[::2], late[1::2], self._missing).then(rows) if late else rows
+        if not self._late:
+            return rows
+        (cells, values), self._late = np.array(self._late).reshape(-1, 2).T, array("d")
+        missing = np.full((len(self._task.drivers), len(cells)), np.nan, np.float32)
+        return Rows.of(cells, values, missing).then(rows)
 
     def _settle(self, rows: Rows) -> None:
         rows = self._with_late(rows)
@@ -331,35 +291,45 @@ class Buffer:
         gaps = self._shortened(np.maximum(np.diff(rows.cells), 1.0))
         spreads = _spreads_of(rows)
         cells = np.append(-np.cumsum(gaps[::-1])[::-1], 0.0)
-        self._keep(cells, rows.last, spreads if spreads.any() else spreads[:0], rows.drivers)
-        self.policy.restart(rows)
+        self._pack(cells, rows.last, spreads if spreads.any() else spreads[:0], rows.drivers.T)
+        refit_policy.restart(self._progress, rows)
 
-    def _keep(self, cells: Floats, values: Floats, spreads: Singles, drivers: Singles) -> None:
+    def _pack(self, cells: Floats, values: Floats, spreads: Singles, drivers: Singles) -> None:
+        """Take these as all the rows, and pack those that are settled."""
         gaps = np.maximum(cells[1 : self.settled + 1] - cells[: self.settled], 1, dtype=np.float64)
         if self.settled:  # the first release let late rows in before cell 0
             gaps[-1] = max(-cells[self.settled - 1], 1)
         older = max(self.settled - _LOOSE, 0)
         loose = np.concatenate((-gaps[older:][::-1].cumsum()[::-1], cells[self.settled :]))
-        self._packed = PackedRows.of(gaps[:older], values[:older], spreads[:older])
-        self._cells, self.values = _array("d", loose), _array("d", values[older:])
-        self._spreads, self._drivers = _array("f", spreads[older:]), _array("f", drivers.T)
+        packed = PackedRows.of(gaps[:older], values[:older], spreads[:older])
+        self._keep(packed, loose, values[older:], spreads[older:], drivers)
+
+    def _keep(
+        self, packed: PackedRows, cells: Floats, values: Floats, spreads: Singles, drivers: Singles
+    ) -> None:
+        """The `drivers` are those of all the rows, and the other arrays are of the loose ones."""
+        self._packed, self._older_drivers = packed, drivers[: packed.length].copy()
+        self._loose = LooseRows.of(cells, values, spreads, drivers[packed.length :])
+        self._progress["rows"], self._progress["has_spreads"] = len(cells), len(spreads) > 0
 
     def _regrid(self, rows: Rows, width: float) -> Rows:
         """Move to cells of another width. One is a whole multiple of the other."""
         origin, old = self.grid
         self.grid = Grid(origin + max(width - old, 0.0) / 2, width)
         self._borrowed = int(self._borrowed / max(width / old, 1))
-        self._equal_rows = math.ceil(self._equal_rows / max(width / old, 1))
+        self._progress["equal_rows"] = math.ceil(self._progress["equal_rows"] / max(width / old, 1))
         return rows.at(np.floor(rows.cells * (old / width))).merged()
 
     def _shortened(self, gaps: Any) -> Any:
         """Very long outages are cut by whole weeks, which keeps the cycles in phase."""
-        week = min(max(round(WEEK / self.grid.width), 1), _FAR / 2)
-        return np.where(gaps > _FAR, _FAR / 2 + (gaps - _FAR / 2) % week, gaps)
+        week = min(max(round(WEEK / self.grid.width), 1), FAR / 2)
+        return np.where(gaps > FAR, FAR / 2 + (gaps - FAR / 2) % week, gaps)
 
 
-def _smoothed(average: float, latest: int) -> float:
-    return average + (latest - average) / 4
+@cache
+def _no_rows(drivers: int) -> LooseRows:
+    singles = (np.empty((0, width), np.float32) for width in (2, drivers))
+    return LooseRows(np.empty(0), np.empty(0), *singles)
 
 
 def _capacity(rows: Rows) -> int:
@@ -370,8 +340,5 @@ def _spreads_of(rows: Rows) -> Singles:
     """(row, 2): the rise and the fall to each row's extremes. Empty if it has only one kind."""
     if len(rows.readings) == 1:
         return np.empty((0, 2), np.float32)
-    return np.minimum([rows.high - rows.last, rows.last - rows.low], _SINGLE).astype(np.float32).T
-
-
-def _array(kind: str, numbers: NDArray[Any]) -> "array[float]":
-    return array(kind, numbers.astype(kind, copy=False).tobytes())
+    spreads = [rows.high - rows.last, rows.last - rows.low]
+    return np.minimum(spreads, LARGEST_SINGLE).astype(np.float32).T

@@ -10,13 +10,14 @@ import numpy as np
 from monitord.forecast.contract import State, Task
 from monitord.forecast.fluctuating.model import Model
 
-_VERSION = 6
+_VERSION = 7
 """Raise this whenever a fit's fields, or the way they are computed, change."""
+_ALIGNMENT = 8  # bytes
 
 
 def saved(model: Model, task: Task, settlement: int) -> State:
-    """Each array under a number, and all single numbers in one more."""
-    arrays: list[Any] = []
+    """Its single numbers; each array's start, type and shape; and the arrays, end to end."""
+    arrays, layout = bytearray(), list[tuple[int, ...]]()
     numbers = [_tag(task), settlement]
 
     def add(value: Any) -> None:
@@ -27,12 +28,17 @@ def saved(model: Model, task: Task, settlement: int) -> State:
             if kind in (int, float):
                 numbers.append(part)
             elif kind is None:
-                arrays.append(np.array(part, order="C"))
+                layout.append((len(arrays), ord(part.dtype.char), *(*part.shape, -1, -1)[:3]))
+                arrays.extend(part.tobytes() + bytes(-part.nbytes % _ALIGNMENT))
             elif part is not None:
                 add(part)
 
     add(model)
-    return {"fit.scalars": np.array(numbers), **{f"fit.{n}": a for n, a in enumerate(arrays)}}
+    return {
+        "fit.scalars": np.array(numbers),
+        "fit.layout": np.array(layout, np.int32),
+        "fit.arrays": np.array(arrays),
+    }
 
 
 def restored(state: State, task: Task, settlement: int) -> Model | None:
@@ -40,7 +46,12 @@ def restored(state: State, task: Task, settlement: int) -> Model | None:
     numbers = iter(state["fit.scalars"].tolist() if "fit.scalars" in state else ())
     if (next(numbers, None), next(numbers, None)) != (_tag(task), settlement):
         return None
-    model: Model = _built(Model, numbers, (state[f"fit.{n}"] for n in range(len(state))))
+    data = state["fit.arrays"]
+    arrays: list[Any] = [
+        np.ndarray(a if b < 0 else (a, b) if c < 0 else (a, b, c), chr(kind), data, start)
+        for start, kind, a, b, c in state["fit.layout"].tolist()
+    ]
+    model: Model = _built(Model, numbers, iter(arrays))
     return model
 
 
@@ -54,7 +65,7 @@ def _built(kind: Any, numbers: Iterator[float], arrays: Iterator[Any]) -> Any:
     for _, part, optional in _fields(kind):
         if part is None:
             parts.append(next(arrays))
-        elif part in (int, float):
+        elif part is float or part is int:
             parts.append(part(next(numbers)))
         else:
             parts.append(_built(part, numbers, arrays) if not optional or next(numbers) else None)

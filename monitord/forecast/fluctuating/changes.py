@@ -27,10 +27,12 @@ from monitord.compiled import (
     formula,
     kernel,
     subroutine,
+    vectorised,
 )
 from monitord.forecast.contract import Floats
 from monitord.forecast.fluctuating import priors
 from monitord.forecast.fluctuating.rows import (
+    add_products,
     block_mean,
     dot,
     evenly,
@@ -43,7 +45,6 @@ BLIP, JUMP, SETTLED, SETTLING, DRIFT, STEEPENING = range(6)
 _VARIANCE, _PER_SQUARE, _PER_RISE, _PER_FALL = range(4)
 _EDGES = np.unique([0, 1, *2 ** np.arange(1, 13), *3 * 2 ** np.arange(12)])
 _FINE = np.unique(np.rint(2 ** np.arange(1.5, 12, 0.25))).astype(np.intp)
-_PARTS = 5
 _MEMORIES = 2.0 * 3 ** np.arange(5)
 
 
@@ -56,7 +57,7 @@ class Hypotheses(NamedTuple):
     shapes: Indices1
     prior: Floats1
     signatures: Floats2
-    """(hypothesis, difference): g"""
+    """(difference, hypothesis): g"""
 
     @property
     def is_lasting(self) -> NDArray[np.bool_]:
@@ -101,7 +102,10 @@ def _courses(shapes: Indices1, ages: Indices1, rows: Floats1) -> Floats2:
 @kernel
 def _differences(signal: Floats1, origins: Indices1, edges: Indices1) -> Floats2:
     """(origin, difference): d"""
-    sums, found = running_sums(signal), np.empty((len(origins), len(edges) - 2))
+    sums, found = (
+        running_sums(np.ascontiguousarray(signal)),
+        np.empty((len(origins), len(edges) - 2)),
+    )
     for window in range(len(origins)):
         newer = block_mean(sums, origins[window], edges[0], edges[1])
         for block in range(len(edges) - 2):
@@ -126,7 +130,7 @@ def hypotheses_of(onsets: int) -> Hypotheses:
     prior = np.take(priors.SHAPE_PRIORS, shapes) * stands_for
     courses = _courses(shapes, ages, np.arange(1.0 - edges[-1], 1))
     signatures = np.vstack([_differences(each, edges[-1:] - 1, edges) for each in courses])
-    return Hypotheses(edges, ages, shapes, prior / prior.sum(), signatures)
+    return Hypotheses(edges, ages, shapes, prior / prior.sum(), signatures.T.copy())
 
 
 @lru_cache(maxsize=32)
@@ -181,8 +185,8 @@ class ChangeDetector(NamedTuple):
         norms = diagonals.max(axis=0)
         shares = nnls(diagonals / norms, np.ones(len(variances)), maxiter=1000)[0] / norms
         precision = np.linalg.inv(np.tensordot(shares, components, 1))
-        filters = hypotheses.signatures @ precision
-        variance = 1 / (filters * hypotheses.signatures).sum(axis=1)
+        filters = hypotheses.signatures.T @ precision
+        variance = 1 / (filters * hypotheses.signatures.T).sum(axis=1)
         sizes = np.matmul(filters * variance[:, None], contrasts.T, dtype=np.float32)
         # The record holds few stretches as long as an old onset, and may have been calm by luck.
         luck = hypotheses.ages / len(residuals)
@@ -191,7 +195,7 @@ class ChangeDetector(NamedTuple):
         extremes = np.maximum([sizes.max(axis=1), -sizes.min(axis=1)], usual)
         large = extremes**priors.EXTREME_WEIGHT * (3 * usual) ** (1 - priors.EXTREME_WEIGHT)
         # What has come again and again is a habit, however brief it is each time.
-        parts = np.array_split(sizes, _PARTS, axis=1)
+        parts = np.array_split(sizes, priors.HABIT_PARTS, axis=1)
         often = np.median([(part.max(axis=1), -part.min(axis=1)) for part in parts], axis=0)
         large = np.maximum(large, priors.HABIT * often)
         # A young series breaks its records often, and for no reason.
@@ -199,7 +203,8 @@ class ChangeDetector(NamedTuple):
         centre, *reach = _centre_and_reach(readings)
         # A plateau or a switching point that the series keeps returning to is no sign of a fault.
         variation = np.array([peak_variation(readings), peak_variation(-readings)]) / reach
-        heights = np.array([[centre, -centre], reach, np.clip(variation / priors.PLATEAU, 0.1, 1)])
+        within = np.clip(variation / priors.PLATEAU, priors.PLATEAU_ODDS, 1)
+        heights = np.array([[centre, -centre], reach, within])
         yardsticks = np.array([variance, 0.5 / usual**2, 1 / large[0], -1 / large[1]], np.float32)
         return cls(onsets, precision, yardsticks, heights, _centre_and_reach(residuals))
 
@@ -223,16 +228,22 @@ def _without_past_excursions(levels: Floats1, cycles: Floats1, usual: Floats1) -
     """The residuals. One beyond the record's tells nothing once the series has been back to normal,
     and would hide a new change, so it is cut to the record."""
     centre, above, below = usual[0], usual[1], usual[2]
-    residuals, is_over, mean = np.empty(len(levels)), False, 0.0
-    for row in range(len(levels) - 1, -1, -1):
-        residual = levels[row] - cycles[row] - centre
-        if not is_over:
-            rows = len(levels) - row
-            mean += (residual - mean) / min(rows, priors.NORMAL_ROWS)
-            is_normal = -below * priors.NORMAL <= mean <= above * priors.NORMAL
-            is_over = is_normal and rows >= priors.NORMAL_ROWS
-        residuals[row] = min(max(residual, -below), above) if is_over else residual
+    residuals, mean, count = np.empty(len(levels)), 0.0, len(levels)
+    for rows in range(1, count + 1):
+        residuals[count - rows] = residual = levels[count - rows] - cycles[count - rows] - centre
+        mean += (residual - mean) / min(rows, priors.NORMAL_ROWS)
+        if rows >= priors.NORMAL_ROWS and -below * priors.NORMAL <= mean <= above * priors.NORMAL:
+            _cut(residuals[: count - rows + 1], levels, cycles, centre, -below, above)
+            break
     return residuals
+
+
+@vectorised
+def _cut(
+    residuals: Floats1, levels: Floats1, cycles: Floats1, centre: float, low: float, high: float
+) -> None:
+    for row in range(min(len(residuals), len(levels), len(cycles))):
+        residuals[row] = min(max(levels[row] - cycles[row] - centre, low), high)
 
 
 @formula
@@ -248,12 +259,11 @@ def _sizes(
     detector: ChangeDetector, hypotheses: Hypotheses, differences: Floats1
 ) -> tuple[Floats1, float]:
     """Each hypothesis's a, and d' C^-1 d."""
-    whitened, sizes = np.empty(len(differences)), np.empty(len(hypotheses.ages))
-    for block in range(len(whitened)):
-        whitened[block] = dot(detector.precision[block], differences)
+    whitened, sizes = np.zeros(len(differences)), np.zeros(len(hypotheses.ages))
+    add_products(whitened, differences, detector.precision)
+    add_products(sizes, whitened, hypotheses.signatures)
     for each in range(len(sizes)):
-        match = dot(hypotheses.signatures[each], whitened)
-        sizes[each] = match * detector.yardsticks[_VARIANCE, each]
+        sizes[each] *= detector.yardsticks[_VARIANCE, each]
     return sizes, dot(whitened, differences)
 
 
@@ -268,6 +278,7 @@ def _weigh(
 ) -> tuple[float, Floats1, Floats1]:
     latest = np.empty(1, np.intp)
     latest[0] = len(levels) - 1
+    levels, cycles = np.ascontiguousarray(levels), np.ascontiguousarray(cycles)
     seasonal = _differences(cycles, latest, hypotheses.edges)[0]
     residuals = _without_past_excursions(levels, cycles, detector.usual)
     differences = _differences(residuals, latest, hypotheses.edges)[0]

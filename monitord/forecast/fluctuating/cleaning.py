@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from monitord.compiled import Floats2, formula, kernel
+from monitord.compiled import Floats1, Floats2, formula, kernel, vectorised
 from monitord.forecast.contract import Floats
 from monitord.forecast.fluctuating import priors
-from monitord.forecast.fluctuating.rows import Rows, inner_range, median
+from monitord.forecast.fluctuating.rows import Rows, inner_range, kind_toward, median
 
 _WINDOWS = (4, 32)  # rows within which a jump has to be over
 _MOST_JUMPS = 2
@@ -41,22 +41,34 @@ def without_spikes(rows: Rows, wild: float) -> Rows:
 
 
 @formula
-def _move(readings: Floats2, start: int, row: int) -> float:
+def _move(start: float, high: float, low: float) -> float:
     """From the last reading of one row to the furthest of another."""
-    high, low = readings[min(len(readings) - 1, 1), row], readings[len(readings) - 1, row]
-    return float(max(high - readings[0, start], readings[0, start] - low))
+    return max(high - start, start - low)
+
+
+@vectorised
+def _count_wild(starts: Floats1, highs: Floats1, lows: Floats1, wild: float) -> int:
+    count = 0
+    for row in range(min(len(starts), len(highs), len(lows))):
+        count += _move(starts[row], highs[row], lows[row]) > wild
+    return count
 
 
 @kernel
 def _next_spike(readings: Floats2, wild: float, start: int) -> int:
     """Its row, or -1. At either end, the two nearest rows stand in for its neighbours."""
-    latest = readings.shape[1] - 1
-    for row in range(start, latest + 1 if latest > 1 else 0):
+    lasts, latest = np.ascontiguousarray(readings[0]), readings.shape[1] - 1
+    highs = np.ascontiguousarray(readings[kind_toward(len(readings), 1)])
+    lows = np.ascontiguousarray(readings[kind_toward(len(readings), -1)])
+    # Mostly no later row is reached by a wild move, and then only the first is in question.
+    any_later = _count_wild(lasts[start:], highs[start + 1 :], lows[start + 1 :], wild)
+    for row in range(start, (latest if any_later else min(start, latest)) + 1 if latest > 1 else 0):
         before, after = abs(row - 1), row + 1 if row < latest else row - 1
-        if _move(readings, before, row) > wild and _move(readings, after, row) > wild:
+        high, low = highs[row], lows[row]
+        if _move(lasts[before], high, low) > wild and _move(lasts[after], high, low) > wild:
             if row == 0 or row == latest:
                 before, after = 1 if row == 0 else row - 2, max(row - 1, 2)
-            if abs(readings[0, after] - readings[0, before]) <= wild:
+            if abs(lasts[after] - lasts[before]) <= wild:
                 return row
     return -1
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from monitord.compiled import Floats1, Floats2, Indices1, Singles2, kernel, vectorised
+from monitord.compiled import Floats1, Floats2, Indices1, Singles1, Singles2, kernel, vectorised
 from monitord.forecast.contract import Floats, Task
 from monitord.forecast.fluctuating import priors
 from monitord.forecast.fluctuating.local_clock import LocalClock, local_cells
@@ -95,6 +95,13 @@ def _find_bins(places: Indices1, cells: Floats1, per_cell: float, bins: int) -> 
         places[row] = int(place - np.floor((place + 0.5) * (1 / bins)) * bins)
 
 
+@vectorised
+def _add_profile(found: Floats1, profile: Singles1, places: Indices1) -> None:
+    last = np.uintp(len(profile) - 1)  # no place is beyond it, but this loop is not checked
+    for row in range(min(len(found), len(places)) if len(profile) else 0):
+        found[row] += profile[min(np.uintp(places[row]), last)]
+
+
 @kernel
 def cycles_at(cycles: Cycles, clock: LocalClock, cells: Floats1) -> Floats2:
     """(signal, cell), for rising cells."""
@@ -102,13 +109,10 @@ def cycles_at(cycles: Cycles, clock: LocalClock, cells: Floats1) -> Floats2:
     places = np.empty(len(cells), np.intp)
     for cycle in range(cycles.periods.shape[1]):
         period, bins = cycles.periods[0, cycle], int(cycles.periods[2, cycle])
-        if cycles.periods[1, cycle]:
-            _find_bins(places, local_cells(clock, cells), bins / period, bins)
-        else:
-            _find_bins(places, cells, bins / period, bins)
+        own = local_cells(clock, cells) if cycles.periods[1, cycle] else np.ascontiguousarray(cells)
+        _find_bins(places, own, bins / period, bins)
         for signal in range(len(found)):
-            for row in range(len(cells)):
-                found[signal, row] += cycles.profiles[signal, start + places[row]]
+            _add_profile(found[signal], cycles.profiles[signal, start : start + bins], places)
         start += bins
     return found
 

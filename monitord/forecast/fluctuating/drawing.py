@@ -20,6 +20,7 @@ from monitord.compiled import (
     formula,
     kernel,
     subroutine,
+    vectorised,
 )
 from monitord.forecast.fluctuating import parzen, priors
 from monitord.forecast.fluctuating.changes import Change, Hypotheses
@@ -34,8 +35,8 @@ from monitord.forecast.fluctuating.path_model import (
 from monitord.forecast.fluctuating.reachable import ReachableLimits, reachable
 from monitord.forecast.fluctuating.residual_pool import (
     ResidualPool,
+    draw,
     highest,
-    residual,
     window_weights,
 )
 from monitord.forecast.fluctuating.scales import PLAIN, RANKED, Scales, plain, rank
@@ -104,8 +105,10 @@ def draw_paths(
         every = True  # since a path that grows faster can reach a limit from anywhere
     else:
         growth = growth[:0]
-    margins, drawn = _margins(paths.pool, draws, scenarios, picks, sizes, centres, growth, every)
-    exits = _first_exits(spec, ends, margins[:drawn], scenarios)
+    margins = np.empty((len(picks), paths.pool.codes.shape[2]))
+    drawn = _draw(margins, paths.pool, draws, scenarios, picks, sizes, centres, growth, every)
+    exits = np.empty((len(spec.signs), drawn))
+    _find_exits(exits, spec, ends, margins, scenarios)
     return exits, margins[:drawn], scenarios[:drawn], means
 
 
@@ -205,8 +208,9 @@ def _centres(
     return found
 
 
-@subroutine
-def _margins(
+@formula
+def _draw(
+    margins: Floats2,
     pool: ResidualPool,
     draws: Draws,
     scenarios: Indices1,
@@ -215,10 +219,9 @@ def _margins(
     centres: Floats2,
     growth: Floats2,
     every: bool,
-) -> tuple[Floats2, int]:
-    """And how many paths were drawn. Their `scenarios` are moved to the front."""
-    count = pool.codes.shape[2]
-    margins, drawn, previous, clearance = np.empty((len(picks), count)), 0, -1, 0.0
+) -> int:
+    """Fill in the first `margins`, and tell how many. Their `scenarios` are moved to the front."""
+    count, drawn, previous, clearance = margins.shape[1], 0, -1, 0.0
     for path in range(len(picks)):
         scenario, window, noise = scenarios[path], picks[draws.turns[path]], draws.noise[path]
         scale = RANKED if scenario == RANKED else PLAIN
@@ -230,44 +233,57 @@ def _margins(
                 clearance = min(clearance, -centres[scenario, column] / deviation)
         if not (every or highest(pool, scale, window, noise) >= clearance):
             continue
-        for column in range(count):
-            own = size * residual(pool, scale, window, column, noise)
-            margins[drawn, column] = centres[scenario, column] + own
+        draw(
+            margins[drawn], centres[scenario], size, pool.codes[scale, window],
+            pool.units[0, scale], pool.units[1, scale], pool.bandwidth * noise,
+        )  # fmt: skip
         for column in range(count if scenario >= CHANGES and len(growth) else 0):
             margins[drawn, column] += growth[scenario - CHANGES, column] * draws.haste[path]
         scenarios[drawn] = scenario
         drawn += 1
-    return margins, drawn
+    return drawn
 
 
-@subroutine
-def _first_exits(
-    spec: WindowSpec,
-    limits: Floats2,
-    margins: Floats2,
-    scenarios: Indices1,
-) -> Floats2:
+@formula
+def _find_exits(
+    exits: Floats2, spec: WindowSpec, limits: Floats2, margins: Floats2, scenarios: Indices1
+) -> None:
     """(side, path): in how many cells it first reaches that limit after any reserve, or infinity.
 
     The moment is interpolated between the margins before and after.
     """
-    exits, leads = np.empty((len(spec.signs), len(margins))), len(spec.leads)
+    leads = spec.leads
     for side in range(len(spec.signs)):
-        for path in range(len(margins)):
-            scenario, first = min(scenarios[path], CHANGES), side * leads
+        for path in range(exits.shape[1]):
+            own, exits[side, path] = margins[path, side * len(leads) :][: len(leads)], np.inf
+            lead, scenario = _first_beyond(own, spec.held), min(scenarios[path], CHANGES)
+            while lead < len(leads) and _margin(spec, own, scenario, lead) < 0:
+                lead = _first_beyond(own, lead + 1)
+            if lead == len(leads):
+                continue
             start = spec.signs[side] * (limits[scenario, -1] - limits[scenario, side])
-            before, exits[side, path] = min(start, 0.0), np.inf
-            for lead in range(spec.held, leads):
-                after = margins[path, first + lead]
-                if scenario == RANKED:  # an extreme so far cannot fall, so the horizon's stands
-                    after = min(after, margins[path, first + spec.closing[lead]])
-                if after >= 0:
-                    left = min(after / (after - before + 1e-30), 0.999)
-                    length = spec.leads[lead] - (spec.leads[lead - 1] if lead else 0.0)
-                    exits[side, path] = spec.leads[lead] - left * length
-                    break
-                before = after
-    return exits
+            before = _margin(spec, own, scenario, lead - 1) if lead > spec.held else min(start, 0.0)
+            after = _margin(spec, own, scenario, lead)
+            left = min(after / (after - before + 1e-30), 0.999)
+            exits[side, path] = leads[lead] - left * (
+                leads[lead] - (leads[lead - 1] if lead else 0)
+            )
+
+
+@vectorised
+def _first_beyond(margins: Floats1, start: int) -> int:
+    """The first lead from `start` on whose margin is not negative, or else their number."""
+    lead = max(start, 0)
+    while lead < len(margins) and margins[np.uintp(lead)] < 0:
+        lead += 1
+    return lead
+
+
+@formula
+def _margin(spec: WindowSpec, margins: Floats1, scenario: int, lead: int) -> float:
+    """A ranked margin is of the extreme so far. That cannot fall, so the horizon's stands."""
+    latest = spec.closing[lead] if scenario == RANKED else lead
+    return float(min(margins[lead], margins[latest]))
 
 
 @kernel

@@ -83,7 +83,7 @@ class FanModel:
         middle[: len(values)] = values
         lines = np.vstack([middle, middle + np.sort(offsets, axis=0) * scales.spread])
         times, order = np.unique(times, return_index=True)
-        middle, p05, p25, p75, p95 = np.insert(lines[:, order], 0, buffer.values[-1], axis=1)
+        middle, p05, p25, p75, p95 = np.insert(lines[:, order], 0, buffer.value, axis=1)
 
         times, gain = np.append(0.0, times), self._gain(expected)
         extremes = {
@@ -127,7 +127,7 @@ def _extreme(
 
     The limit is set at several levels, up to well beyond the `far` side of the fan.
     """
-    latest = sign * buffer.values[-1]
+    latest = sign * buffer.value
     own, record = sign * (task.upper if sign > 0 else task.lower), past.peaks(sign).max()
     room = 3 * max(sign * far - latest, record - latest, 1e-3 * model.scales.spread)
     levels = np.union1d(latest + room * np.geomspace(0.02, 1, _LEVELS), max(own, latest))

@@ -5,14 +5,22 @@ scale as their first axis, then the origin, and then the term or the column.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from monitord.compiled import Floats1, Floats2, Floats3, Indices1, formula, kernel, subroutine
+from monitord.compiled import (
+    Floats1,
+    Floats2,
+    Floats3,
+    Indices1,
+    formula,
+    kernel,
+    subroutine,
+    vectorised,
+)
 from monitord.forecast import expansion
-from monitord.forecast.fluctuating.rows import block_high, block_mean, running_sums
-from monitord.forecast.fluctuating.scales import RANKED
+from monitord.forecast.fluctuating.rows import block_high, block_mean, kind_toward, running_sums
+from monitord.forecast.fluctuating.scales import RANKED, Scales, scaled
 from monitord.forecast.fluctuating.window_spec import WindowSpec
 
 PAST_BLOCKS = 8
@@ -34,15 +42,6 @@ PENDING = 21
 """What the drivers have yet to add."""
 SEASONAL = 22
 """From here on, for each limit: the usual peak of the coming horizon, and of the past one."""
-
-
-class Signals(NamedTuple):
-    readings: Floats3
-    """(scale, kind of reading, row), with the kinds as in `Rows`."""
-    course: Floats2
-    """(scale, row): what is known in advance. It may go on beyond the readings."""
-    loudest: Floats1
-    """For each scale, the largest move that counts toward turbulence."""
 
 
 @lru_cache
@@ -67,7 +66,8 @@ def terms(
     near: int,
     ages: Indices1,
     shares: Floats2,
-    readings: Floats3,
+    scales: Scales,
+    readings: Floats2,
     course: Floats2,
     loudest: Floats1,
     usual_peaks: Floats3,
@@ -75,85 +75,104 @@ def terms(
 ) -> Floats3:
     """With `PENDING` left at 0.
 
-    `block` and `near` are as in `WindowSpec`, `ages` and `shares` are the `memories`, and the next
-    three are the `Signals`. `usual_peaks` are (limit * scale, origin, 2).
+    `block` and `near` are as in `WindowSpec`, and `ages` and `shares` are the `memories`.
+    `readings` are as in `Rows`. The `course`, (scale, row), is what is known in advance.
+    `loudest` is, for each scale, the largest move that counts toward turbulence.
+    `usual_peaks` are (limit * scale, origin, 2).
     """
-    scales = len(readings)
-    found = np.zeros((scales, len(origins), SEASONAL + 2 * (len(usual_peaks) // scales)))
-    _add_means(found, readings, course, loudest, origins, ages, shares)
-    _add_extremes(found, readings, course, origins, block, near)
+    lasts, count = scaled(scales, readings[:1]), len(course)
+    found = np.zeros((count, len(origins), SEASONAL + 2 * (len(usual_peaks) // count)))
+    levels, moves = np.empty(readings.shape[1]), np.empty(readings.shape[1])
+    for scale in range(count):
+        known = np.ascontiguousarray(course[scale])
+        _find_moves(levels, moves, lasts[scale, 0], known, loudest[scale])
+        _add_means(found[scale], running_sums(levels), running_sums(moves), origins, ages, shares)
+    for first in range(HIGHS, LOWS + 1, LOWS - HIGHS):
+        sign = 1.0 if first == HIGHS else -1.0
+        own = readings[kind_toward(len(readings), sign)]
+        extremes = scaled(scales, _block_extremes(own, sign, origins, block, near))
+        for scale in range(count):
+            usual = _block_extremes(course[scale], sign, origins, block, near)
+            _add_extremes(found[scale], first, sign, extremes[scale, 0], usual[0])
     for signal in range(len(usual_peaks)):
-        place = SEASONAL + 2 * (signal // scales)
+        place = SEASONAL + 2 * (signal // count)
         for window in range(len(origins)):
-            found[signal % scales, window, place] = usual_peaks[signal, window, 0]
-            found[signal % scales, window, place + 1] = usual_peaks[signal, window, 1]
+            found[signal % count, window, place] = usual_peaks[signal, window, 0]
+            found[signal % count, window, place + 1] = usual_peaks[signal, window, 1]
     return found
 
 
-@subroutine
+@vectorised
+def _find_moves(
+    levels: Floats1, moves: Floats1, lasts: Floats1, course: Floats1, loudest: float
+) -> None:
+    """Fill in the `levels`, which are measured from the course, and the sizes of their `moves`."""
+    count = min(len(levels), len(moves), len(lasts), len(course))
+    for row in range(count):
+        levels[row], moves[row] = lasts[row] - course[row], 0.0
+    later, sizes = levels[1:], moves[1:]
+    for row in range(count - 1):
+        sizes[row] = min(abs(later[row] - levels[row]), loudest)
+
+
+@formula
 def _add_means(
-    found: Floats3,
-    readings: Floats3,
-    course: Floats2,
-    loudest: Floats1,
+    found: Floats2,
+    level_sums: Floats1,
+    move_sums: Floats1,
     origins: Indices1,
     ages: Indices1,
     shares: Floats2,
 ) -> None:
-    count = readings.shape[2]
-    levels, moves = np.empty(count), np.empty(count)
-    for scale in range(len(readings)):
-        for row in range(count):
-            levels[row] = readings[scale, 0, row] - course[scale, row]
-            moves[row] = min(abs(levels[row] - levels[max(row - 1, 0)]), loudest[scale])
-        level_sums, move_sums = running_sums(levels), running_sums(moves)
-        for window in range(len(origins)):
-            term, origin = found[scale, window], origins[window]
-            for stretch in range(len(shares)):
-                level = block_mean(level_sums, origin, ages[stretch], ages[stretch + 1])
-                move = block_mean(move_sums, origin, ages[stretch], ages[stretch + 1])
-                if stretch < READINGS:
-                    term[stretch] = level
-                for memory in range(shares.shape[1]):
-                    term[READINGS + memory] += shares[stretch, memory] * level
-                term[QUICK_MOVES] += shares[stretch, 1] * move
-                term[MOVES] += shares[stretch, 2] * move
+    for window in range(len(origins)):
+        term, origin = found[window], origins[window]
+        for stretch in range(len(shares)):
+            level = block_mean(level_sums, origin, ages[stretch], ages[stretch + 1])
+            move = block_mean(move_sums, origin, ages[stretch], ages[stretch + 1])
+            if stretch < READINGS:
+                term[stretch] = level
+            for memory in range(shares.shape[1]):
+                term[READINGS + memory] += shares[stretch, memory] * level
+            term[QUICK_MOVES] += shares[stretch, 1] * move
+            term[MOVES] += shares[stretch, 2] * move
 
 
 @subroutine
-def _peaks(readings: Floats2, sign: float) -> Floats1:
-    """As `Rows.peaks`, of a (kind of reading, row) array."""
-    kind, found = 1 % len(readings) if sign > 0 else len(readings) - 1, np.empty(readings.shape[1])
-    for row in range(len(found)):
-        found[row] = sign * readings[kind, row]
+def _block_extremes(
+    signal: Floats1, sign: float, origins: Indices1, block: int, near: int
+) -> Floats2:
+    """In one row, for each origin in turn: that of its nearest rows, and then each past block's."""
+    found = np.empty((1, len(origins) * (PAST_BLOCKS + 1)))
+    rows = np.ascontiguousarray(signal)
+    for window in range(len(origins)):
+        end, place = origins[window] + 1, window * (PAST_BLOCKS + 1)
+        found[0, place] = sign * block_high(rows, sign, end - near, end)
+        for age in range(PAST_BLOCKS):
+            start, stop = end - (age + 1) * block, end - age * block
+            found[0, place + 1 + age] = sign * block_high(rows, sign, start, stop)
     return found
 
 
-@subroutine
+@formula
 def _add_extremes(
-    found: Floats3, readings: Floats3, course: Floats2, origins: Indices1, block: int, near: int
+    found: Floats2, first: int, sign: float, extremes: Floats1, usual: Floats1
 ) -> None:
-    for scale in range(len(readings)):
-        for first in range(HIGHS, LOWS + 1, LOWS - HIGHS):
-            sign = 1.0 if first == HIGHS else -1.0
-            peaks, known = _peaks(readings[scale], sign), _peaks(course[scale : scale + 1], sign)
-            for window in range(len(origins)):
-                term, end, later = found[scale, window], origins[window] + 1, 0.0
-                peak = block_high(peaks, end - near, end) - block_high(known, end - near, end)
-                term[first + NEAREST] = sign * peak
-                for age in range(PAST_BLOCKS):
-                    start, stop = end - (age + 1) * block, end - age * block
-                    peak = block_high(peaks, start, stop) - block_high(known, start, stop)
-                    if age == 0:
-                        term[first + LAST_BLOCK] = sign * peak
-                        term[LAST_RANGE] += peak
-                    else:
-                        term[UNSTEADINESS] += abs(later - peak) * 0.7 ** (age - 1) / 3
-                    if age < 3:
-                        term[first + RECENT_BLOCKS] += sign * peak / 3
-                        term[RECENT_RANGE] += peak / 3
-                    term[first + ALL_BLOCKS] += sign * peak / PAST_BLOCKS
-                    later = peak
+    """From the `_block_extremes` of the readings and of the course."""
+    for window in range(len(found)):
+        term, place, later = found[window], window * (PAST_BLOCKS + 1), 0.0
+        term[first + NEAREST] = extremes[place] - usual[place]
+        for age in range(PAST_BLOCKS):
+            extreme = extremes[place + 1 + age] - usual[place + 1 + age]
+            if age == 0:
+                term[first + LAST_BLOCK] = extreme
+                term[LAST_RANGE] += sign * extreme
+            else:
+                term[UNSTEADINESS] += abs(later - extreme) * 0.7 ** (age - 1) / 3
+            if age < 3:
+                term[first + RECENT_BLOCKS] += extreme / 3
+                term[RECENT_RANGE] += sign * extreme / 3
+            term[first + ALL_BLOCKS] += extreme / PAST_BLOCKS
+            later = extreme
 
 
 @formula
@@ -184,17 +203,17 @@ def columns(
     for scale in range(len(readings)):
         for side in range(len(spec.signs)):
             sign = spec.signs[side]
-            peaks = _peaks(lasting[scale], sign)
-            dips = _peaks(readings[scale], -sign) if spec.held else peaks
+            peaks = np.ascontiguousarray(lasting[scale, kind_toward(lasting.shape[1], sign)])
+            dips = np.ascontiguousarray(readings[scale, kind_toward(readings.shape[1], -sign)])
             for window in range(len(origins)):
                 origin, least, so_far = origins[window], np.inf, -np.inf
                 stop = origin + 1
                 for lead in range(leads):
                     start, stop = stop, _rows_up_to(cells, origin, spec.leads[lead])
                     if lead < spec.held:
-                        column = least = min(least, -block_high(dips, start, stop))
+                        column = least = min(least, -block_high(dips, -sign, start, stop))
                     else:
-                        column = block_high(peaks, start, stop)
+                        column = block_high(peaks, sign, start, stop)
                         so_far = max(so_far, column)
                         column = so_far if scale == RANKED else column
                     found[scale, window, side * leads + lead] = column

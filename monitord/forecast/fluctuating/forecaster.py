@@ -1,6 +1,5 @@
 """Follows one fluctuating series."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,11 +27,8 @@ from monitord.forecast.fluctuating.history import History
 from monitord.forecast.fluctuating.local_clock import LocalClock
 from monitord.forecast.fluctuating.model import Model
 from monitord.forecast.fluctuating.present import Present, depth_of, present_of
-from monitord.forecast.fluctuating.rows import LARGEST
 from monitord.forecast.fluctuating.simulator import Excursion, Simulator
 from monitord.forecast.fluctuating.window_spec import rows_lacking
-
-_SINGLY = 48  # readings, after one that is not routine; each try at many costs as much as thirty
 
 
 class FluctuatingLearner:
@@ -57,33 +53,28 @@ class FluctuatingForecaster:
 
     def observe(self, time: float, value: Value, drivers: tuple[float, ...] = ()) -> None:
         assert not isinstance(value, tuple)
-        if not -LARGEST <= value <= LARGEST:
-            value = math.copysign(LARGEST, value)
-        is_first = not self._buffer.values
-        self._buffer.add(time, value, drivers)
-        if is_first:
-            self._history.lend(self._asset, self._buffer)
+        row = np.array([(time, value, *drivers)], np.float64)
+        self.observe_many(row[:, 0], row[:, 1], row[:, 2:])
 
     def observe_many(self, times: Floats, values: Floats, drivers: Floats) -> None:
-        start = 0
-        while start < len(times):
-            start += self._buffer.extend(times[start:], values[start:], drivers[start:])
-            singly = (each[start : start + _SINGLY].tolist() for each in (times, values, drivers))
-            for time, value, driven in zip(*singly, strict=True):
-                self.observe(time, value, tuple(driven))
-            start += _SINGLY
+        buffer, start = self._buffer, 0
+        if not buffer.has_begun and len(times):
+            buffer.begin(times.item(0), values.item(0), drivers[0])
+            self._history.lend(self._asset, buffer)
+            start = 1
+        buffer.add(times, values, drivers, start)
 
     def pause(self) -> None:
-        self._buffer.paused = True
+        self._buffer.pause()
 
     def estimate(self, outside_for: float = 0.0) -> Estimate | Learning | Frozen:
         buffer, task = self._buffer, self._task
-        if buffer.frozen:
-            return Frozen(buffer.equal_since)
+        if (since := buffer.frozen_since) is not None:
+            return Frozen(since)
         if (fitted := self._fitted()) is None:
-            rows = max(rows_lacking(buffer.rows(), task, buffer.grid.width), buffer.policy.wait)
-            return Learning(max(round(rows * buffer.readings_per_row), 1))
-        (model, simulator, present), value = fitted, buffer.values[-1]
+            lacking = rows_lacking(buffer.rows(), task, buffer.grid.width)
+            return Learning(buffer.readings_until_fit(lacking))
+        (model, simulator, present), value = fitted, buffer.value
         outside = 1.0 if value >= task.upper else -1.0 if value <= task.lower else 0.0
         in_reserve = outside and outside_for < task.reserve
         outcome = simulator.run(
@@ -94,23 +85,24 @@ class FluctuatingForecaster:
             outcome = outcome._replace(curve=Curve(times, 0 * times, task.paths), sign=outside)
 
         curve, sign = outcome.curve, outcome.sign
-        shares = [paths.survival_at(curve, horizon) for horizon in task.horizons]
-        failsafe = [
-            Failsafe(horizon, share, *paths.sampling_interval(share, curve.samples), expected)
-            for horizon, share, expected in zip(task.horizons, shares, outcome.values, strict=True)
-        ]
+        failsafe, lowest = [], 1.0
+        for horizon, expected in zip(task.horizons, outcome.values, strict=True):
+            share = paths.survival_at(curve, horizon)
+            low, high = paths.sampling_interval(share, curve.samples)
+            failsafe.append(Failsafe(horizon, share, low, high, expected))
+            lowest = min(lowest, share)
         return Estimate(
             method=FORMS[model.paths.form],
             failsafe=tuple(failsafe),
             residual_life=paths.residual_life(curve),
             curve=curve,
             side=None if not sign else "upper" if sign > 0 else "lower",
-            reason=reason_for(model, present, outcome, 1 - min(shares), task, buffer.grid),
+            reason=reason_for(model, present, outcome, 1 - lowest, task, buffer.grid),
         )
 
     def fan(self) -> Fan | None:
         buffer = self._buffer
-        if buffer.frozen or (fitted := self._fitted()) is None:
+        if buffer.frozen_since is not None or (fitted := self._fitted()) is None:
             return None
         model, simulator, present = fitted
         self._fan_model = self._fan_model or FanModel(model, buffer, self._task)

@@ -8,7 +8,15 @@ import numpy as np
 from monitord.forecast.contract import Run, Task
 from monitord.forecast.fluctuating.buffer import Buffer, finest_width, widest_width
 from monitord.forecast.fluctuating.priors import CAPACITY
-from monitord.forecast.fluctuating.rows import DAY, LARGEST, WEEK, Grid, Rows, median
+from monitord.forecast.fluctuating.rows import (
+    DAY,
+    LARGEST,
+    LARGEST_SINGLE,
+    WEEK,
+    Grid,
+    Rows,
+    median,
+)
 
 _LENDERS = 16
 
@@ -64,7 +72,8 @@ class History:
         cells = np.rint((run.times[:count] - run.times[count - 1]) / width)
         drivers = np.full((len(task.drivers), count), np.nan, np.float32)
         if run.drivers is not None:
-            np.copyto(drivers, run.drivers[:count].T, where=np.abs(run.drivers[:count].T) < 3e38)
+            own = run.drivers[:count].T
+            np.copyto(drivers, own, where=np.abs(own) < LARGEST_SINGLE)
         rows = Rows.of(cells, np.clip(run.values[:count], -LARGEST, LARGEST), drivers).merged()
         while (
             2 * width <= widest_width(task)

@@ -34,10 +34,10 @@ class Model(NamedTuple):
     @classmethod
     def fit(cls, rows: Rows, task: Task, grid: Grid) -> Self:
         record = Record(rows, task, grid)
-        spec, drift, signals = record.spec, record.trend.drift, record.signals
+        spec, drift = record.spec, record.trend.drift
         windows, process = record.windows(spec), None
         if task.method in ("auto", "linear") and not (spec.held or record.cycles or record.driven):
-            process = Autoregression.fit(signals.readings[PLAIN] - signals.course[PLAIN])
+            process = Autoregression.fit(record.levels[PLAIN])
         if process is None:
             share = 0.0 if drift else record.scales.ranked_share  # ranks cannot follow a drift
             paths = PathModel.of_windows(windows, task.method, share)
@@ -54,7 +54,7 @@ class Model(NamedTuple):
             cycles=record.cycles,
             peak_cycles=record.peak_cycles,
             spec=spec,
-            loudest=signals.loudest,
+            loudest=record.loudest,
             paths=paths,
             limits=limits,
             tail=Tail.fit(lasting, spec, record.trend, deviations, limits.open_limits()),

@@ -4,11 +4,14 @@ Most sensors report a few decimals over a narrow range. Then each number is kept
 count of its last decimal place. Other readings stay as they are.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from monitord.compiled import Counts2, Floats1, Floats2, Singles1, Singles2, kernel
+from monitord.compiled import Counts2, Floats1, Floats2, Singles2, kernel, vectorised
+from monitord.forecast.contract import State
+from monitord.forecast.fluctuating.loose_rows import LooseRows
 
 _MOST_DECIMALS = 6
 _MOST_COUNTS = 2**16 - 1
@@ -42,6 +45,27 @@ class PackedRows(NamedTuple):
             if per_unit:
                 return cls(len(values), runs, counts, least, per_unit, _NO_VALUES, _NO_SPREADS)
         return cls(len(values), runs, _NO_COUNTS, 0.0, 0.0, values.copy(), spreads.copy())
+
+    def save(self) -> State:
+        """Arrays whose names and meanings are fixed, since later releases must read them."""
+        if not self.counts.size:
+            return {"old.gaps": self.gaps, "old.values": self.values, "old.spreads": self.spreads}
+        unit = np.array([self.least, self.per_unit])
+        return {"old.gaps": self.gaps, "old.counts": self.counts, "old.unit": unit}
+
+    @classmethod
+    def restore(cls, state: State) -> Self | None:
+        """None if the state was saved with all its rows loose."""
+        if "old.gaps" not in state:
+            return None
+        gaps = np.ascontiguousarray(state["old.gaps"], np.float32)
+        if "old.counts" in state:
+            counts = np.ascontiguousarray(state["old.counts"], np.uint16)
+            least, per_unit = state["old.unit"].tolist()
+            return cls(counts.shape[1], gaps, counts, least, per_unit, _NO_VALUES, _NO_SPREADS)
+        values = np.ascontiguousarray(state["old.values"], np.float64)
+        spreads = np.ascontiguousarray(state["old.spreads"], np.float32)
+        return cls(len(values), gaps, _NO_COUNTS, 0.0, 0.0, values, spreads)
 
 
 NO_ROWS = PackedRows(0, np.empty((2, 0), np.float32), _NO_COUNTS, 0.0, 0.0, _NO_VALUES, _NO_SPREADS)
@@ -86,36 +110,57 @@ def _count(counts: Counts2, values: Floats1, spreads: Singles2) -> tuple[float, 
 
 @kernel
 def unpacked(
-    packed: PackedRows, first: int, cells: Floats1, values: Floats1, spreads: Singles1
+    packed: PackedRows, loose: LooseRows, newer: int, has_spreads: bool, count: int
 ) -> tuple[Floats1, Floats2]:
-    """`Rows.cells` and `Rows.readings`, from the `first` row on.
+    """`Rows.cells` and `Rows.readings` of up to `count` of the latest rows.
 
-    The packed rows are followed by these others, whose `spreads` are rise, fall, rise, ...
+    `newer` is how many of the loose rows are in use.
     """
-    counts, older = packed.counts, packed.length
-    all_cells = np.empty(older + len(values) - first)
-    found = np.empty((3 if len(spreads) else 1, len(all_cells)))
-    cell, run, left = cells[0] if len(cells) else 0.0, packed.gaps.shape[1], 0.0
-    for row in range(older - 1, first - 1, -1):
-        if not left:
-            run -= 1
-            left = packed.gaps[1, run]
-        all_cells[row - first] = cell = cell - packed.gaps[0, run]
-        left -= 1
-    for row in range(first, older):
-        if len(counts):
-            found[0, row - first] = (counts[0, row] + packed.least) / packed.per_unit
-        else:
-            found[0, row - first] = packed.values[row]
-    for row in range(max(first, older), older + len(values)):
-        all_cells[row - first], found[0, row - first] = cells[row - older], values[row - older]
+    count = min(count, packed.length + newer)
+    older, start = max(count - newer, 0), max(newer - count, 0)
+    first = packed.length - older
+    cells, found = np.empty(count), np.empty((3 if has_spreads else 1, count))
+    _decode(cells[older:], loose.cells[start:], 0.0, 1.0)
+    end, run = older, packed.gaps.shape[1]
+    while end > 0:
+        run -= 1
+        begin = max(end - int(packed.gaps[1, run]), 0)
+        _lead_up_to(cells[begin:end], cells[end], packed.gaps[0, run])
+        end = begin
+
+    lasts = found[0]
+    if len(packed.counts):
+        _decode(lasts, packed.counts[0, first:], packed.least, packed.per_unit)
+    else:
+        _decode(lasts, packed.values[first:], 0.0, 1.0)
+    _decode(lasts[older:], loose.values[start:], 0.0, 1.0)
     for side in range(len(found) - 1):
-        for row in range(first, older + len(values)):
-            if row >= older:
-                spread = spreads[2 * (row - older) + side]
-            elif len(counts) > 1:
-                spread = np.float32(counts[side + 1, row] / packed.per_unit)
-            else:
-                spread = packed.spreads[row, side] if len(packed.spreads) else np.float32(0)
-            found[side + 1, row - first] = found[0, row - first] + (1 - 2 * side) * spread
-    return all_cells, found
+        extremes, sign = found[side + 1], 1.0 - 2 * side
+        if len(packed.counts) > 1:
+            _spread(extremes, lasts, sign, packed.counts[side + 1, first:], packed.per_unit)
+        elif len(packed.spreads):
+            _spread(extremes, lasts, sign, packed.spreads[first:, side], 1.0)
+        else:
+            _decode(extremes, lasts, 0.0, 1.0)
+        _spread(extremes[older:], lasts[older:], sign, loose.spreads[start:, side], 1.0)
+    return cells, found
+
+
+@vectorised
+def _lead_up_to(cells: Floats1, following: float, gap: float) -> None:
+    for row in range(len(cells)):
+        cells[row] = following - (len(cells) - row) * np.float64(gap)
+
+
+@vectorised
+def _decode(values: Floats1, counts: NDArray[Any], least: float, per_unit: float) -> None:
+    for row in range(min(len(values), len(counts))):
+        values[row] = (counts[row] + least) / per_unit
+
+
+@vectorised
+def _spread(
+    extremes: Floats1, lasts: Floats1, sign: float, counts: NDArray[Any], per_unit: float
+) -> None:
+    for row in range(min(len(extremes), len(lasts), len(counts))):
+        extremes[row] = lasts[row] + sign * np.float64(np.float32(counts[row] / per_unit))

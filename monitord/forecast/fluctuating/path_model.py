@@ -23,7 +23,7 @@ from monitord.forecast.fluctuating import features, priors
 from monitord.forecast.fluctuating.autoregression import Autoregression
 from monitord.forecast.fluctuating.regression import Regression, Windows, best_form, terms_of
 from monitord.forecast.fluctuating.residual_pool import ResidualPool, room_for
-from monitord.forecast.fluctuating.rows import Singles, dot, evenly
+from monitord.forecast.fluctuating.rows import Singles, add_products, dot, evenly
 from monitord.forecast.fluctuating.scales import PLAIN
 from monitord.forecast.fluctuating.window_spec import WindowSpec
 
@@ -141,8 +141,8 @@ def expectation(paths: PathModel, terms: Floats3) -> Floats3:
     for scale in range(len(terms)):
         for origin in range(terms.shape[1]):
             for column in range(slopes.shape[2]):
-                own = dot(terms[scale, origin], slopes[scale, :, column])
-                found[scale, origin, column] = own + slopes[scale, -1, column]
+                found[scale, origin, column] = slopes[scale, -1, column]
+            add_products(found[scale, origin], terms[scale, origin], slopes[scale])
     return found
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitord.compiled import Floats1, Floats2, Floats3, Indices1, kernel
+from monitord.compiled import Floats1, Floats2, Floats3, Indices1, kernel, vectorised
 from monitord.forecast.fluctuating import features, priors
 from monitord.forecast.fluctuating.changes import Change
 from monitord.forecast.fluctuating.cleaning import without_spikes
@@ -14,7 +14,7 @@ from monitord.forecast.fluctuating.features import PAST_BLOCKS, PENDING
 from monitord.forecast.fluctuating.local_clock import LocalClock, local_cells
 from monitord.forecast.fluctuating.model import Model
 from monitord.forecast.fluctuating.rows import Rows
-from monitord.forecast.fluctuating.scales import PLAIN, Scales, plain, scaled
+from monitord.forecast.fluctuating.scales import PLAIN, Scales, to_plain
 from monitord.forecast.fluctuating.window_spec import WindowSpec
 
 
@@ -73,36 +73,38 @@ def _latest_window(
     """Its terms and its course; each row's level without the drift, and the cycles' part of that;
     and the latest cell on the local clock."""
     count, unit = len(cells), max(round(spec.pace), 1)
-    every = np.empty(count + int(spec.leads[-1] / unit) + 1)
-    for row in range(len(every)):
-        every[row] = cells[row] if row < count else cells[-1] + (row - count + 1) * unit
+    every, level = np.empty(count + int(spec.leads[-1] / unit) + 1), np.empty(count)
+    _extend(every, np.ascontiguousarray(cells), unit)
     course = cycles_at(cycles, clock, every)
-    level, seasonal = np.empty(count), np.empty(count)
-    for row in range(len(every)):
-        if row < count:
-            level[row] = plain(scales, readings[0, row]) - drift * every[row]
-            seasonal[row] = course[PLAIN, row]
-        course[PLAIN, row] += drift * every[row]
+    seasonal = course[PLAIN, :count].copy()
+    to_plain(scales, np.ascontiguousarray(readings[0]), level)
+    _add_line(level, every, -drift)
+    _add_line(course[PLAIN], every, drift)
 
-    first, origin, ends = (
-        max(count - PAST_BLOCKS * spec.block - 1, 0),
-        np.empty(1, np.intp),
-        np.empty(2),
-    )
+    first, origin = max(count - PAST_BLOCKS * spec.block - 1, 0), np.empty(1, np.intp)
+    origin[0], ends = count - 1 - first, np.empty(2)
     ends[0], ends[1] = cells[-1] - spec.leads[spec.main], cells[-1]
     usual_peaks = cycles_at(peak_cycles, clock, ends)[:, None, ::-1]
-    origin[0], recent = count - 1 - first, scaled(scales, readings[:, first:])
     terms = features.terms(
-        spec.block,
-        spec.near,
-        ages,
-        shares,
-        recent,
-        course[:, first:count],
-        loudest,
-        usual_peaks,
-        origin,
-    )
+        spec.block, spec.near, ages, shares, scales, readings[:, first:], course[:, first:count],
+        loudest, usual_peaks, origin,
+    )  # fmt: skip
     origin[0], known = 0, course[:, None, count - 1 :]
     ahead = features.columns(spec, every[count - 1 :], origin, known, known)
     return terms, ahead, level, seasonal, local_cells(clock, ends)[1]
+
+
+@vectorised
+def _extend(every: Floats1, cells: Floats1, unit: int) -> None:
+    """Fill `every` with the cells, and then with those to come."""
+    for row in range(min(len(every), len(cells))):
+        every[row] = cells[row]
+    coming = every[len(cells) :]
+    for row in range(len(coming) if len(cells) else 0):
+        coming[row] = cells[-1] + (row + 1) * unit
+
+
+@vectorised
+def _add_line(signal: Floats1, cells: Floats1, slope: float) -> None:
+    for row in range(min(len(signal), len(cells))):
+        signal[row] += slope * cells[row]

@@ -14,6 +14,8 @@ FEWEST_ROWS = 48
 """Before there is a forecast. Scenes."""
 REFIT_ROWS = (8, 480)
 """The shortest and the longest wait for a refit."""
+REFIT_AFTER_WILD = 12
+"""The longest wait after a wild move that has lasted, or after several. Scenes."""
 WINDOWS = 1024
 """The most windows that the expansion is fitted on."""
 POOL_BYTES = 11_000
@@ -92,6 +94,12 @@ RECORD_RESISTANCE = 3.0
 CEILING = 2.0
 """That doubles for a limit which is beyond the record by so many times the variation of its peaks,
 and grows as the square. Scenes too."""
+MOST_CEILINGS = 10.0
+"""It grows no further for a limit that is beyond the record by more of those. Scenes."""
+BOUND_VISITS = 8
+"""A record that has been met so often, and never passed, is a bound. Scenes."""
+PEAK_PARTS = 8
+"""The variation of a record's peaks is the range of the highest in so many parts of it. Scenes."""
 
 # Changes. Scores; those that say so, scenes.
 OLDEST_ONSET = 12
@@ -116,7 +124,9 @@ EXTREME_WEIGHT = 0.4
 """A statistic's yardstick is its largest past value to this power, and three of its standard
 deviations to the rest."""
 HABIT = 1.3
-"""It is at least so many times what the statistic has reached in most fifths of the record."""
+HABIT_PARTS = 5
+"""It is at least so many times what the statistic has reached in most of so many parts of the
+record."""
 CHANGE_ODDS = 1.0
 """Of a change, when all statistics and the reading stand at their yardsticks."""
 HEIGHT_POWER = 4.0
@@ -124,7 +134,9 @@ HEIGHT_POWER = 4.0
 LEAST_HEIGHT = 0.5
 """A lower reading counts as this high, so that a clear change is seen at any level."""
 PLATEAU = 0.05
-"""Odds within the record fall if its peaks vary by less than this share of its height. Scenes."""
+PLATEAU_ODDS = 0.1
+"""Odds within the record fall if its peaks vary by less than that share of its height, by this
+factor at the most. Scenes."""
 SWING_DOUBT = 0.4
 """This share of the cycles' own movement is added to a yardstick, in quadrature. Scenes."""
 MATURE = 36
@@ -168,3 +180,6 @@ DEPENDENCE_CLARITY = 3.6
 """A normal score. It is high because there are some twenty checks."""
 FARTHEST_COEFFICIENT = 50.0
 """In median deviations. Rarer coefficients than that are events, with causes."""
+CLUSTERED = 6
+"""So are so many of the largest, if they all lie in one quarter of the record. By chance, that
+happens in one record of 200."""

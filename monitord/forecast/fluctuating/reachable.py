@@ -16,7 +16,7 @@ import numpy as np
 from monitord.compiled import Floats2, formula
 from monitord.forecast.contract import Floats
 from monitord.forecast.fluctuating import priors
-from monitord.forecast.fluctuating.rows import Rows, peak_variation
+from monitord.forecast.fluctuating.rows import Rows, kind_toward, peak_variation
 
 
 class ReachableLimits(NamedTuple):
@@ -39,7 +39,7 @@ class ReachableLimits(NamedTuple):
             at_top = peaks >= peaks.max() - rounding
             visits = np.flatnonzero(at_top[1:] & ~at_top[:-1])
             # A rising staircase is at its top as often, but only of late.
-            bounded = len(visits) >= 8 and visits[0] < len(values) / 3
+            bounded = len(visits) >= priors.BOUND_VISITS and visits[0] < len(values) / 3
             record = peaks.max() + rounding
             sides.append([limit, inside, beyond, record, bounded, peak_variation(peaks)])
         return cls(np.array(sides), resistance)
@@ -55,15 +55,14 @@ def reachable(limits: ReachableLimits, side: int, sign: float, recent: Floats2) 
     """One limit, negated if it is a lower one, once the `recent` readings have been seen too."""
     own, top = limits.sides[side], -math.inf
     limit, inside, beyond, record, bounded = own[0], own[1], own[2], own[3], own[4]
-    for row in range(recent.shape[1]):
-        peak = recent[1 % len(recent), row] if sign > 0 else -recent[-1, row]
+    for reading in recent[kind_toward(len(recent), sign)]:
+        peak = sign * reading
         top, inside = max(top, peak), max(inside, peak) if peak < limit else inside
     if beyond < math.inf:
         limit = min(limit, (inside + beyond) / 2)
     elif max(top, record) < limit:
         gap, variation = limit - max(top, record), own[5] + max(top - record, 0.0)
-        further = (
-            gap * (limits.resistance - 1) * (1 + min(gap / (priors.CEILING * variation), 10.0) ** 2)
-        )
+        remoteness = min(gap / (priors.CEILING * variation), priors.MOST_CEILINGS)
+        further = gap * (limits.resistance - 1) * (1 + remoteness**2)
         limit += math.inf if bounded and top <= record else further
     return float(limit)

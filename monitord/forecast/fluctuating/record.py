@@ -17,10 +17,10 @@ from monitord.forecast.fluctuating.changes import Change, ChangeDetector, onsets
 from monitord.forecast.fluctuating.cleaning import ChangePoints, wild_move, without_spikes
 from monitord.forecast.fluctuating.cycles import Cycles, candidate_periods
 from monitord.forecast.fluctuating.drivers import DriverModel, explained
-from monitord.forecast.fluctuating.features import PENDING, Signals
+from monitord.forecast.fluctuating.features import PENDING
 from monitord.forecast.fluctuating.local_clock import LocalClock, local_cells
 from monitord.forecast.fluctuating.regression import Windows
-from monitord.forecast.fluctuating.rows import Grid, Indices, Rows, evenly, median
+from monitord.forecast.fluctuating.rows import Grid, Indices, Rows, evenly, kind_toward, median
 from monitord.forecast.fluctuating.scales import PLAIN, Scales, scaled
 from monitord.forecast.fluctuating.tail import clearest_drift
 from monitord.forecast.fluctuating.window_spec import WindowSpec, limits_of
@@ -62,21 +62,24 @@ class Record:
         self._course[PLAIN] += self.trend.drift * rows.cells
 
         self.spec = WindowSpec.fit(rows, task, grid.width, self.cycles.main[0])
-        readings = scaled(self.scales, self.rows.readings)
-        loudest = np.abs(np.diff(readings[:, 0] - self._course)).max(axis=1)
-        self.signals = Signals(readings, self._course, loudest)
+        self._readings = scaled(self.scales, self.rows.readings)
+        self.levels = self._readings - self._course[:, None]
+        """(scale, kind of reading, row): the readings, measured from the course."""
+        self.loudest = np.abs(np.diff(self.levels[:, 0])).max(axis=1)
         self.peak_cycles, self._usual_peaks = self._cycles_in(self._peaks())
 
     def windows(self, spec: WindowSpec) -> Windows:
         """`spec` is the record's own, or that with other points."""
-        cells, (readings, course, _) = self.rows.cells, self.signals
+        cells, readings, course = self.rows.cells, self._readings, self._course
         origins, reach = _origins(cells, spec), spec.main_rows
         lasting = scaled(self.scales, self.lasting().readings) if spec.held else readings
         columns = features.columns(spec, cells, origins, readings, lasting)
         columns -= features.columns(spec, cells, origins, course[:, None], course[:, None])
         peaks = self._usual_peaks[:, np.maximum(origins[:, None] - [0, reach], 0)]
-        memories = features.memories(spec.block)
-        terms = features.terms(spec.block, spec.near, *memories, *self.signals, peaks, origins)
+        terms = features.terms(
+            spec.block, spec.near, *features.memories(spec.block), self.scales,
+            self.rows.readings, course, self.loudest, peaks, origins,
+        )  # fmt: skip
         terms[:, :, PENDING] = self._pending[origins]
         covered = origins[-1] - origins[0] + 1
         return Windows(
@@ -121,9 +124,8 @@ class Record:
         if drivers := DriverModel.fit(rows.drivers[:, past], level[past]):
             left, self._pending, known = explained(drivers, rows.drivers, level)
             cycles, course = self._cycles_in(left[None])
-            unseasonal = (left - course[0])[past][
-                known[past] & (healthy | ~(known[past] & healthy).any())
-            ]
+            usable = known[past] & healthy
+            unseasonal = (left - course[0])[past][usable if usable.any() else known[past]]
             own = ChangeDetector.fit(unseasonal, usual, onsets, self._horizon)
             self.driven = Driven(drivers, cycles, own)
             if known[-1]:
@@ -152,10 +154,10 @@ class Record:
 
         Bursts can keep a timetable that hardly shows in the mean.
         """
-        readings, course, _ = self.signals
+        readings, course = self._readings, self._course
         size, found = self.spec.main_rows, []
         for sign in self.spec.signs:
-            both = sign * np.stack([readings[:, 1 % readings.shape[1] if sign > 0 else -1], course])
+            both = sign * np.stack([readings[:, kind_toward(readings.shape[1], sign)], course])
             later = np.concatenate([both[..., 1:], both[..., -1:]], axis=-1)
             peaks = maximum_filter1d(later, size, origin=-(size // 2), mode="nearest")
             found.append(peaks[0] - peaks[1])

@@ -1,49 +1,46 @@
-"""When a series is fitted again. Only its readings decide, so every replay decides alike."""
+"""When a series is fitted again. Only its readings decide, so every replay decides alike.
+
+Rows are counted down to the next fit: soon while young or after a wild move, then more rarely.
+"""
 
 import math
 import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from monitord.compiled import Floats1, formula
 from monitord.forecast.fluctuating import priors
 from monitord.forecast.fluctuating.cleaning import wild_move
 from monitord.forecast.fluctuating.rows import Rows
 
 _SHORTEST, _LONGEST = priors.REFIT_ROWS
 
+FIELDS = ("wait", "interval", "wild", "wild_moves")
+"""Those of a buffer's `Progress` that are the policy's, in the order in which they are saved."""
+AT_FIRST = (_SHORTEST, _SHORTEST, math.inf, 0)
 
-@dataclass(slots=True)
-class RefitPolicy:
-    """Counts rows down to the next fit: soon while young or after a wild move, then more rarely.
 
-    The fields are saved in this order.
-    """
+@formula
+def count(policy: np.void, values: Floats1) -> None:
+    """Note a new row, the last of these. One spike makes two wild moves, and no early fit."""
+    policy["wait"] -= 1
+    if len(values) < 4 or abs(values[-1] - values[-3]) <= policy["wild"]:
+        return
+    policy["wild_moves"] += 1
+    has_lasted = abs(values[-2] - values[-4]) > policy["wild"]
+    if has_lasted:
+        policy["interval"] = _SHORTEST
+    if has_lasted or policy["wild_moves"] > 2:
+        policy["wait"] = min(policy["wait"], priors.REFIT_AFTER_WILD)
 
-    wait: float = _SHORTEST
-    interval: float = _SHORTEST
-    wild: float = math.inf
-    wild_moves: float = 0
 
-    def count(self, values: Sequence[float]) -> None:
-        """Note a new row, the last of these. One spike makes two wild moves, and no early fit."""
-        self.wait -= 1
-        if len(values) < 4 or abs(values[-1] - values[-3]) <= self.wild:
-            return
-        self.wild_moves += 1
-        if abs(values[-2] - values[-4]) > self.wild:  # it has lasted
-            self.wait, self.interval = min(self.wait, 12), _SHORTEST
-        elif self.wild_moves > 2:
-            self.wait = min(self.wait, 12)
-
-    def restart(self, rows: Rows) -> None:
-        """Begin the wait that follows a fit on these rows."""
-        self.interval = min(2 * self.interval, max(_SHORTEST, len(rows) / 8), _LONGEST)
-        # Series that started together must not refit together. Where the values turn is as good
-        # as a random number, and does not depend on their unit.
-        moves = np.sign(np.diff(rows.last[-24:]))
-        turns = moves[1:] != moves[:-1]
-        stagger = zlib.crc32((turns if turns.any() else rows.last[-24:]).tobytes()) / 2**32
-        self.wait = round(self.interval * (0.7 + 0.6 * stagger))
-        self.wild, self.wild_moves = wild_move(rows), 0
+def restart(policy: np.void, rows: Rows) -> None:
+    """Begin the wait that follows a fit on these rows."""
+    policy["interval"] = min(2 * policy["interval"], max(_SHORTEST, len(rows) / 8), _LONGEST)
+    # Series that started together must not refit together. Where the values turn is as good
+    # as a random number, and does not depend on their unit.
+    moves = np.sign(np.diff(rows.last[-24:]))
+    turns = moves[1:] != moves[:-1]
+    stagger = zlib.crc32((turns if turns.any() else rows.last[-24:]).tobytes()) / 2**32
+    policy["wait"] = round(policy["interval"] * (0.7 + 0.6 * stagger))
+    policy["wild"], policy["wild_moves"] = wild_move(rows), 0

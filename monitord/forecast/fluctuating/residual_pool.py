@@ -8,8 +8,19 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from monitord.compiled import Bytes2, Bytes3, Floats1, Floats2, Singles3, formula, subroutine
+from monitord.compiled import (
+    Bytes2,
+    Bytes3,
+    Floats1,
+    Floats2,
+    Singles1,
+    Singles3,
+    formula,
+    subroutine,
+    vectorised,
+)
 from monitord.forecast.contract import Floats
 from monitord.forecast.fluctuating import priors
 from monitord.forecast.fluctuating.rows import Indices
@@ -18,9 +29,10 @@ _RANGE = 4.5
 # A residual is kept in a byte, in steps of 3.5 % that become even near zero.
 _LEVELS = np.sinh((np.arange(256) - 128) * (_RANGE / 127)).astype(np.float32)
 _CEILINGS = np.append(_LEVELS[:-1], np.float32(np.inf))
-_IN_PHASE = priors.OUT_OF_PHASE + np.exp(6 * (np.cos(np.arange(256) * np.pi / 128) - 1), dtype="f")
+_IN_PHASE = priors.OUT_OF_PHASE + np.exp(6 * (np.cos(np.arange(512) * np.pi / 128) - 1), dtype="f")
+_COUNTS = np.arange(256, dtype=np.float32)
 _TRAIT_UNIT = 64
-_LIKENESS = (1 + (np.arange(-254, 255, dtype=np.float32) / _TRAIT_UNIT) ** 2) ** -2
+_LIKENESS = np.power(1 + (np.arange(-254, 256) / _TRAIT_UNIT) ** 2, -2, dtype=np.float32)
 
 
 def room_for(columns: int) -> int:
@@ -75,26 +87,45 @@ class ResidualPool(NamedTuple):
 @subroutine
 def window_weights(pool: ResidualPool, traits: Floats1, phase: float) -> Floats1:
     """How much each window counts for a present with these traits and this phase."""
-    weights = np.empty(pool.codes.shape[1])
-    for window in range(len(weights)):
-        in_phase = _IN_PHASE[(pool.times[0, window] - int(phase * 255.99)) & 255]
-        weights[window] = in_phase * pool.times[1, window]
+    weights = np.ones(pool.codes.shape[1])
+    _weigh_by(weights, _IN_PHASE[256 - int(phase * 255.99) :], pool.times[0])
+    _weigh_by(weights, _COUNTS, pool.times[1])
     for trait in range(len(pool.traits)):
         apart = (traits[trait] - pool.trait_scales[0, trait]) / pool.trait_scales[1, trait]
         first = 127 - round(min(max(apart, -127.0), 127.0))
-        for window in range(len(weights)):
-            weights[window] *= _LIKENESS[first + pool.traits[trait, window]]
+        _weigh_by(weights, _LIKENESS[first:], pool.traits[trait])
     return weights
+
+
+@vectorised
+def _weigh_by(weights: Floats1, factors: Singles1, codes: NDArray[np.uint8]) -> None:
+    """There have to be `factors` for all the 256 codes."""
+    if len(factors) < 256:
+        raise IndexError("a code has no factor")
+    for window in range(min(len(weights), len(codes))):
+        weights[window] *= factors[codes[window]]
 
 
 @formula
 def highest(pool: ResidualPool, scale: int, window: int, noise: float) -> float:
-    """A bound on `residual` over all columns, in mean deviations."""
+    """A bound on a `draw` over all columns, in mean deviations."""
     return float(_CEILINGS[pool.peaks[scale, window]] + pool.bandwidth * noise)
 
 
-@formula
-def residual(pool: ResidualPool, scale: int, window: int, column: int, noise: float) -> float:
-    """A Parzen draw: the window's own residual, plus kernel noise."""
-    own = _LEVELS[pool.codes[scale, window, column]] * pool.units[0, scale, column]
-    return float(own + pool.bandwidth * noise * pool.units[1, scale, column])
+@vectorised
+def draw(
+    path: Floats1,
+    centres: Floats1,
+    size: float,
+    codes: NDArray[np.uint8],
+    steps: Singles1,
+    deviations: Singles1,
+    noise: float,
+) -> None:
+    """A Parzen draw around the `centres`: a window's own residuals, plus kernel noise.
+
+    `steps` and `deviations` are the pool's `units`, and the `noise` includes its bandwidth.
+    """
+    for column in range(min(len(path), len(centres), len(codes), len(steps), len(deviations))):
+        own = _LEVELS[codes[column]] * steps[column] + noise * deviations[column]
+        path[column] = centres[column] + size * own

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from monitord.compiled import Floats1, Floats2, formula, kernel, subroutine, vectorised
 from monitord.forecast.contract import Floats
+from monitord.forecast.fluctuating import priors
 
 Indices = NDArray[np.intp]
 Singles = NDArray[np.float32]
@@ -16,6 +17,7 @@ DAY = 86400.0
 WEEK = 7 * DAY
 LARGEST = 1e150
 """Readings are held to this size, so that their squares stay finite."""
+LARGEST_SINGLE = 3e38
 
 
 class Grid(NamedTuple):
@@ -23,6 +25,12 @@ class Grid(NamedTuple):
 
     origin: float
     width: float
+
+
+@formula
+def kind_toward(kinds: int, sign: float) -> int:
+    """Which of so many kinds of `Rows.readings` is the highest, or for a sign of -1 the lowest."""
+    return 0 if kinds == 1 else 1 if sign > 0 else 2
 
 
 @dataclass(slots=True)  # never changed, but a frozen one is slow to make
@@ -48,11 +56,11 @@ class Rows:
 
     @property
     def high(self) -> Floats:
-        return self.readings[1 % len(self.readings), :]
+        return self.readings[kind_toward(len(self.readings), 1), :]
 
     @property
     def low(self) -> Floats:
-        return self.readings[-1, :]
+        return self.readings[kind_toward(len(self.readings), -1), :]
 
     def peaks(self, sign: float) -> Floats:
         """The highs for a sign of 1, and the negated lows for -1."""
@@ -109,8 +117,9 @@ def inner_range(values: Floats, spare: int) -> tuple[float, float]:
 
 
 def peak_variation(peaks: Floats) -> float:
-    """How much the highest of them differs from one eighth of the record to another."""
-    return float(np.ptp([part.max() for part in np.array_split(peaks, min(len(peaks), 8))]))
+    """How much the highest of them differs from one part of the record to another."""
+    parts = np.array_split(peaks, min(len(peaks), priors.PEAK_PARTS))
+    return float(np.ptp([part.max() for part in parts]))
 
 
 def evenly(count: int, among: int) -> Indices:
@@ -126,11 +135,17 @@ def evenly(count: int, among: int) -> Indices:
 def running_sums(signal: Floats1) -> Floats1:
     """Of the first 0, 1, 2, ... rows."""
     sums = np.empty(len(signal) + 1)
-    sums[0] = total = 0.0
-    for row in range(len(signal)):
-        total += signal[row]
-        sums[row + 1] = total
+    _accumulate(sums, signal)
     return sums
+
+
+@vectorised
+def _accumulate(sums: Floats1, signal: Floats1) -> None:
+    total = 0.0
+    for row in range(min(len(sums) - 1, len(signal))):
+        sums[row] = total
+        total += signal[row]
+    sums[-1] = total
 
 
 @formula
@@ -145,13 +160,13 @@ def block_mean(sums: Floats1, origin: int, newer: int, older: int) -> float:
 
 
 @vectorised
-def block_high(signal: Floats1, start: int, stop: int) -> float:
-    """The highest value in these rows. An empty block takes the row before it."""
+def block_high(signal: Floats1, sign: float, start: int, stop: int) -> float:
+    """The highest of the signal times the sign. An empty block takes the row before it."""
     stop = max(stop, 1)
     block = signal[min(max(start, 0), stop - 1) : stop]
     high = -np.inf
     for row in range(len(block)):
-        high = block[row] if block[row] > high else high
+        high = sign * block[row] if sign * block[row] > high else high
     return float(high)
 
 
@@ -162,6 +177,14 @@ def dot(one: Floats1 | Singles, other: Floats1 | Singles) -> float:
     for place in range(min(len(one), len(other))):
         total += one[place] * other[place]
     return total
+
+
+@vectorised
+def add_products(sums: Floats1, factors: Floats1 | Singles, matrix: Floats2 | Singles) -> None:
+    """sums += factors @ matrix, over as many rows as both have."""
+    for row in range(min(len(factors), len(matrix))):
+        for column in range(min(len(sums), matrix.shape[1])):
+            sums[column] += factors[row] * matrix[row, column]
 
 
 @kernel

@@ -71,9 +71,18 @@ class Scales(NamedTuple):
         return scaled(self, values[None])[:, 0]
 
 
+UNSCALED = Scales(0.0, 1.0, -np.inf, np.inf, 0.0, np.empty((2, 0)))
+
+
 @formula
 def plain(scales: Scales, value: float) -> float:
     return (min(max(value, scales.floor), scales.ceiling) - scales.centre) / scales.spread
+
+
+@vectorised
+def to_plain(scales: Scales, values: Floats1, levels: Floats1) -> None:
+    for row in range(min(len(values), len(levels))):
+        levels[row] = plain(scales, values[row])
 
 
 @vectorised
@@ -100,8 +109,7 @@ def scaled(scales: Scales, readings: Floats2) -> Floats3:
     kinds, count = readings.shape
     found = np.zeros((2 if scales.knots.size else 1, kinds, count))
     for kind in range(kinds):
-        for row in range(count):
-            found[PLAIN, kind, row] = plain(scales, readings[kind, row])
+        to_plain(scales, np.ascontiguousarray(readings[kind]), found[PLAIN, kind])
         rank(scales, found[PLAIN, kind], found[-1, kind])
     return found
 

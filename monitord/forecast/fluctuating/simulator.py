@@ -43,13 +43,13 @@ class Simulator:
 
     __slots__ = (
         "_calm",
+        "_drift_after_points",
         "_fixed",
-        "_further",
         "_late",
-        "_later",
         "_marks",
         "_model",
         "_signs",
+        "_tail_times",
         "_task",
         "_width",
     )
@@ -67,9 +67,11 @@ class Simulator:
             marks |= {*horizons, task.reserve / width}
         self._marks = np.array(sorted(marks))
         beyond = zip(horizons, spec.points.tolist(), strict=True)
-        self._further = [model.tail.drift * max(end - point - 1, 0) for end, point in beyond]
+        self._drift_after_points = [
+            model.tail.drift * max(end - point - 1, 0) for end, point in beyond
+        ]
         self._calm: Curve | None = None
-        self._later = model.tail.further(None, task.reach / width)
+        self._tail_times = model.tail.further(None, task.reach / width)
         self._signs: list[float] = spec.signs.tolist()
         changes = (
             model.detector.hypotheses,
@@ -117,7 +119,9 @@ class Simulator:
             sign = toward if toward in signs else signs[distances.index(min(distances))]
 
         centre, spread = model.scales.centre, model.scales.spread
-        ahead = zip(as_before[first_point:], if_changed[first_point:], self._further, strict=True)
+        ahead = zip(
+            as_before[first_point:], if_changed[first_point:], self._drift_after_points, strict=True
+        )
         values = [
             centre + spread * (usual + change.probability * (other - usual) + more)
             for usual, other, more in ahead
@@ -164,7 +168,7 @@ class Simulator:
         if self._late:
             signs, span, reach = self._signs, spec.leads.item(-1), task.reach / width
             law = tail.law(distances, signs) if tail.drift else None
-            further = self._later if law is None else tail.further(law, reach)
+            further = self._tail_times if law is None else tail.further(law, reach)
             if reach > span:
                 beyond = np.array(task.horizons) / width - span
                 further = np.union1d(further, beyond[beyond > 0])

@@ -5,6 +5,7 @@ from scipy.signal import lfilter
 
 from monitord.forecast.contract import Task
 from monitord.forecast.fluctuating import learn
+from monitord.forecast.fluctuating.buffer import Buffer
 
 STEP = 300.0
 START = 1.7e9
@@ -63,3 +64,10 @@ def figures(estimate):
     """Everything in an estimate, in a form that can be compared."""
     curve = estimate.curve.times.tolist(), estimate.curve.survival.tolist()
     return estimate.method, estimate.failsafe, estimate.residual_life, estimate.reason, curve
+
+
+def kept_rows(forecaster, **keys):
+    """Those in its saved state."""
+    buffer = Buffer(task(20, upper=1, **keys))
+    buffer.restore(forecaster.save())
+    return buffer.rows()

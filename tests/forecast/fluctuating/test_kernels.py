@@ -10,6 +10,7 @@ from monitord.forecast.fluctuating import drawing, features
 from monitord.forecast.fluctuating.cycles import Cycles, cycles_at
 from monitord.forecast.fluctuating.drivers import DriverModel, explained
 from monitord.forecast.fluctuating.local_clock import LocalClock
+from monitord.forecast.fluctuating.loose_rows import LooseRows
 from monitord.forecast.fluctuating.packing import PackedRows, unpacked
 from monitord.forecast.fluctuating.rows import decayed
 from monitord.forecast.fluctuating.scales import Scales, scaled
@@ -36,7 +37,9 @@ def test_packed_rows_come_back_bit_for_bit(seed, decimals, size, with_spreads):
     cells = random.integers(1, 3, 40).cumsum() - 70.0
     packed = PackedRows.of(np.diff(cells)[:older], values[:older], spreads[:older])
     wanted = [values, values + spreads[:, 0], values - spreads[:, 1]] if with_spreads else [values]
-    found = unpacked(packed, first, cells[older:], values[older:], spreads[older:].ravel())
+    packed = PackedRows.restore(packed.save())
+    loose = LooseRows.of(cells[older:], values[older:], spreads[older:], np.empty((40 - older, 0)))
+    found = unpacked(packed, loose, 40 - older, with_spreads, 40 - first)
     assert np.array_equal(np.vstack(found), np.array([cells, *wanted])[:, first:])
 
 
@@ -83,23 +86,29 @@ def test_columns_are_the_extremes_between_leads_whatever_the_gaps(seed):
 @given(SEEDS)
 def test_a_windows_terms_do_not_depend_on_the_other_windows(seed):
     random = np.random.default_rng(seed)
-    readings, course = random.normal(size=(2, 1, 200)), random.normal(size=(2, 200))
+    last, course = random.normal(size=200), random.normal(size=(2, 200))
+    readings = np.array([last, last + random.random(200), last - random.random(200)])
+    scales = Scales(0.5, 2.0, -9.0, 9.0, 0.5, random.exponential(1, (2, 9)).cumsum(axis=1) - 4)
 
     def terms(*origins):
-        signals, peaks = (readings, course, np.ones(2)), np.empty((0, len(origins), 2))
-        return features.terms(8, 2, *features.memories(8), *signals, peaks, np.array(origins))
+        given = scales, readings, course, np.ones(2), np.empty((0, len(origins), 2))
+        return features.terms(8, 2, *features.memories(8), *given, np.array(origins))
 
-    alone, level = terms(150)[:, 0], readings[:, 0] - course
-    assert np.array_equal(alone, terms(3, 90, 150, 199)[:, 2])
+    alone, both = terms(150)[:, 0], scaled(scales, readings)
+    assert alone == pytest.approx(terms(3, 90, 150, 199)[:, 2], abs=1e-12)
+    level = both[:, 0] - course
     assert alone[:, : features.READINGS] == pytest.approx(level[:, [150, 149, 148]])
-    lowest = readings[:, 0, 143:151].min(axis=1) - course[:, 143:151].min(axis=1)
+    lowest = both[:, 2, 143:151].min(axis=1) - course[:, 143:151].min(axis=1)
     assert alone[:, features.LOWS + features.LAST_BLOCK] == pytest.approx(lowest)
+    highest = both[:, 1, 149:151].max(axis=1) - course[:, 149:151].max(axis=1)
+    assert alone[:, features.HIGHS + features.NEAREST] == pytest.approx(highest)
 
 
 def test_a_path_leaves_where_it_first_crosses():
     margins = np.array([[-3.0, -2, -1], [1, -1, 5], [-3, -1, 3], [-3, 0, -1]])
     limit_and_latest = np.tile([1.0, 0.0], (3, 1))
-    exits = drawing._first_exits(spec([10, 20, 60]), limit_and_latest, margins, np.zeros(4, int))
+    exits = np.empty((1, 4))
+    drawing._find_exits(exits, spec([10, 20, 60]), limit_and_latest, margins, np.zeros(4, int))
     assert exits.tolist() == [[np.inf, 5, 30, 20]]
 
 

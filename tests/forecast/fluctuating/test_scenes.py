@@ -15,6 +15,7 @@ from tests.forecast.fluctuating.simulated import (
     autoregressive,
     clock,
     feed,
+    kept_rows,
     noise,
     probability,
     risks,
@@ -231,7 +232,7 @@ def test_a_frozen_sensor_has_no_forecast_however_long_and_teaches_nothing(value)
     assert feed(forecaster, times[630:6599], values[630:6599]).estimate() == Frozen(times[599])
     assert forecaster.fan() is None
     assert isinstance(feed(forecaster, times[6599:], values[6599:]).estimate(), Estimate)
-    assert len(forecaster.save()["values"]) == 640
+    assert len(kept_rows(forecaster)) == 640
 
 
 STILL = {
@@ -252,7 +253,7 @@ def test_a_stop_is_not_filled_with_the_last_value():
     forecaster = after(limited(1, on_change=True), LIVELY[:10])
     forecaster.pause()
     assert isinstance(feed(forecaster, clock(1000)[-1:], [10.0]).estimate(), Learning)
-    assert len(forecaster.save()["values"]) == 11
+    assert len(kept_rows(forecaster)) == 11
 
 
 def test_this_mornings_excursion_is_not_given_as_the_reason_for_tonights_rise():

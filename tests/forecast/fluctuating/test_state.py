@@ -17,6 +17,7 @@ from tests.forecast.fluctuating.simulated import (
     clock,
     feed,
     figures,
+    kept_rows,
     noise,
     probability,
     task,
@@ -178,9 +179,8 @@ def test_the_first_releases_state_is_taken_up_whole():
         if n % 50 == 0:
             fresh.observe(time + 20, value + 0.25)
     old = restored(question, np.load(Path(__file__).with_name("first_release.npz")))
-    for name in ("values", "rises", "falls"):
-        assert old.save()[name] == pytest.approx(fresh.save()[name])
-    assert np.diff(old.save()["cells"]).tolist() == [1] * 699
+    assert kept_rows(old).readings == pytest.approx(kept_rows(fresh).readings)
+    assert np.diff(kept_rows(old).cells).tolist() == [1] * 699
     assert probability(old) == pytest.approx(probability(fresh), abs=0.1)
     assert 0 < probability(feed(old, clock(1000)[700:], values[:300])) < 1
 
