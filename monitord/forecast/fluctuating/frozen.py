@@ -22,7 +22,9 @@ def is_frozen(earlier: Floats, value: float, equal: int, thawed_from: float) -> 
     levels = values[np.append(changes[-_CHANGES:], -1)]
     moves = np.diff(levels)
     sizes = np.abs(moves)
-    if len(np.unique(levels)) < _FEWEST_LEVELS or (moves > 0).all() or (moves < 0).all():
+    goes_one_way = (moves > 0).all() or (moves < 0).all()
+    is_counter = goes_one_way and not _is_sawtooth(values, median(moves))
+    if len(np.unique(levels)) < _FEWEST_LEVELS or is_counter:
         return False  # a flickering last digit, or a counter, may stop at any time
     at_bound = value <= earlier.min() or value >= earlier.max()
     # Every reading of a trend is a new extreme. A real bound is a round number, or was met before.
@@ -32,3 +34,9 @@ def is_frozen(earlier: Floats, value: float, equal: int, thawed_from: float) -> 
     coarse = median(sizes) < 1.5 * sizes.min()
     longest = int(np.diff(changes, prepend=-1).max())
     return equal >= priors.FROZEN_RATIO * longest * (4 if coarse else 1)
+
+
+def _is_sawtooth(values: Floats, step: float) -> bool:
+    """Whether it has been reset again and again, and is a measure rather than a count."""
+    resets = np.count_nonzero(np.diff(values) * np.sign(step) < -priors.RESET_STEPS * abs(step))
+    return bool(resets >= 2 and (values % 1).any())

@@ -33,6 +33,8 @@ REGULAR = 0.15
 FROZEN_ROWS = 24
 FROZEN_RATIO = 5
 """Equal readings are frozen after so many rows, and so many times the longest earlier run."""
+RESET_STEPS = 8
+"""A reading that goes one way is reset if it goes back by more than so many of its usual moves."""
 
 # Cycles. Scores.
 CYCLE_DECAY = 0.95

@@ -235,7 +235,14 @@ def test_a_frozen_sensor_has_no_forecast_however_long_and_teaches_nothing(value)
     assert len(kept_rows(forecaster)) == 640
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_sensor_that_sticks_on_a_clean_sawtooth_is_frozen(sign):
+    values = sign * (2 + np.minimum(ROWS[:900], 790) % 100 * 0.06)
+    assert after(limited(sign), values).estimate() == Frozen(clock(900)[790])
+
+
 STILL = {
+    "a count of parts that is reset": np.minimum(ROWS[:900], 790) % 100 - 90.0,
     "constant": np.full(900, 5.0),
     "coarse": np.append(np.round(noise(600) / 2), np.zeros(300)),
     "a counter that stops": np.minimum(np.abs(noise(900)).cumsum(), 400) / 40,
