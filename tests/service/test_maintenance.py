@@ -69,7 +69,7 @@ def test_one_work_order_may_cover_several_units():
 def test_a_notice_is_applied_once_and_never_to_a_later_unit(daemon, client):
     def ends_the_alert(**keys):
         client.publish("plant/t1/oil", {"ts": (now := time.time()), "temp": 90})
-        running.record("t1", alert="critical", time=now)  # or the notice may overtake it
+        running.record("t1", alert="critical", time=now)
         body = json.dumps({"asset": "t1", "event": "replaced", **keys}).encode()
         assert fetch(running.url + "/api/v1/maintenance", body, running.headers)[0] == 200
         return running.json("/api/v1/alerts") == []
@@ -85,3 +85,12 @@ def test_a_notice_is_applied_once_and_never_to_a_later_unit(daemon, client):
     assert ends_the_alert(time=time.time() + 3600)  # by a fast clock
     assert ends_the_alert(time=time.time())
     assert ends_the_alert()
+
+
+def test_a_notice_over_http_does_not_overtake_the_readings_before_it(daemon, client):
+    running = daemon(http='token = "t"')
+    body = json.dumps({"asset": "t1", "event": "retired"}).encode()
+    client.oil("t1", [60])
+    client.publish("elsewhere", "by the answer to this, the broker has passed the reading on")
+    assert fetch(running.url + "/api/v1/maintenance", body, {"Authorization": "Bearer t"})[0] == 200
+    assert running.json("/api/v1/series") == []

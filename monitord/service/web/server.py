@@ -223,6 +223,7 @@ class WebServer:
             return _refusal(403, "changes over HTTP are off until http.token is set")
         try:
             notice = maintenance.from_request(await request.read())
+            await self._worker.catch_up()
             keys = await self._worker.call(self._worker.core.maintain, notice)
         except ValueError as error:
             return _refusal(400, str(error))
