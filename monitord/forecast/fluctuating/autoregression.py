@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from monitord.compiled import (
+    Counts2,
     Floats1,
     Floats2,
     kernel,
@@ -85,17 +86,16 @@ class Autoregression:
         ]
         slopes = np.vstack([*(sign * blocks for sign in spec.signs), points]).T
 
-        pool = parzen.sample(self.coefficients, 4 * priors.CAPACITY, random)
+        pool = parzen.sample(self.coefficients, 4 * priors.CAPACITY, random).copy(order="F")
         pool -= pool.mean(axis=0)
         pool *= self.coefficients.std(axis=0) / (pool.std(axis=0) + 1e-30)
         pool += self.coefficients.mean(axis=0)
-        picks = random.integers(len(pool), size=(count, stops[-1]), dtype=np.int16)
+        picks = random.integers(len(pool), size=(count, stops[-1]), dtype=np.uint16)
         # Each path gets its own error of the fitted mean and spread, which matters while young.
-        bias, stretch = random.standard_normal((2, count, 1)) / math.sqrt(len(self.coefficients))
+        bias, stretch = random.standard_normal((2, count)) / math.sqrt(len(self.coefficients))
         bias *= pool[:, 0].std() * math.sqrt(np.count_nonzero(self.slopes))
-        drawn = pool[:, 0].take(picks) * np.exp(stretch) + bias
         trend = drift * spec.pace * np.arange(stops[-1])
-        readings = _followed(drawn, self.slopes[:-1]) + trend
+        readings = _followed(pool[:, 0], picks, np.exp(stretch), bias, self.slopes, trend)
         peaks = []
         for sign in spec.signs:
             beyond = pool[:, 1 if sign > 0 else 2]
@@ -106,15 +106,18 @@ class Autoregression:
 
 
 @kernel
-def _followed(coefficients: Floats2, slopes: Floats1) -> Floats2:
-    """(path, step): the readings that these coefficients lead to, from a past of zeros."""
-    found = np.empty(coefficients.shape)
+def _followed(
+    pool: Floats1, picks: Counts2, stretch: Floats1, bias: Floats1, slopes: Floats1, trend: Floats1
+) -> Floats2:
+    """(path, step): the readings that the picked coefficients lead to, from a past of zeros."""
+    found = np.empty(picks.shape)
     for path in range(len(found)):
-        for step in range(coefficients.shape[1]):
-            reading = coefficients[path, step]
-            for lag in range(min(step, len(slopes))):
-                reading += slopes[lag] * found[path, step - 1 - lag]
-            found[path, step] = reading
+        latest = second = third = 0.0
+        for step in range(picks.shape[1]):
+            own = pool[picks[path, step]] * stretch[path] + bias[path]
+            own += slopes[1] * second + slopes[2] * third
+            latest, second, third = own + slopes[0] * latest, latest, second
+            found[path, step] = latest + trend[step]
     return found
 
 

@@ -37,6 +37,7 @@ from monitord.forecast.fluctuating.rows import (
     dot,
     evenly,
     median,
+    part_peaks,
     peak_variation,
     running_sums,
 )
@@ -192,11 +193,11 @@ class ChangeDetector(NamedTuple):
         luck = hypotheses.ages / len(residuals)
         deviation = 1.25 * np.abs(sizes).mean(axis=1)  # a few earlier faults hardly raise it
         usual = np.sqrt(deviation**2 + (luck + 1e-6) * variance)
-        extremes = np.maximum([sizes.max(axis=1), -sizes.min(axis=1)], usual)
+        reached = np.array([part_peaks(sign * sizes, priors.HABIT_PARTS) for sign in (1, -1)])
+        extremes = np.maximum(reached.max(axis=2), usual)
         large = extremes**priors.EXTREME_WEIGHT * (3 * usual) ** (1 - priors.EXTREME_WEIGHT)
         # What has come again and again is a habit, however brief it is each time.
-        parts = np.array_split(sizes, priors.HABIT_PARTS, axis=1)
-        often = np.median([(part.max(axis=1), -part.min(axis=1)) for part in parts], axis=0)
+        often = np.sort(reached, axis=2)[:, :, reached.shape[2] // 2]
         large = np.maximum(large, priors.HABIT * often)
         # A young series breaks its records often, and for no reason.
         large *= max(priors.MATURE * horizon / len(residuals), 1.0) ** 0.75

@@ -1,7 +1,7 @@
 """A series on a grid of equal cells, with one row for each cell that holds readings."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -116,10 +116,17 @@ def inner_range(values: Floats, spare: int) -> tuple[float, float]:
     return float(ordered[spare]), float(ordered[-1 - spare])
 
 
+def part_peaks(values: NDArray[Any], parts: int) -> NDArray[Any]:
+    """The highest in each of up to so many nearly equal parts of the last axis."""
+    parts = min(parts, values.shape[-1])
+    size, longer = divmod(values.shape[-1], parts)
+    starts = [part * size + min(part, longer) for part in range(parts)]
+    return np.maximum.reduceat(values, starts, axis=-1)
+
+
 def peak_variation(peaks: Floats) -> float:
     """How much the highest of them differs from one part of the record to another."""
-    parts = np.array_split(peaks, min(len(peaks), priors.PEAK_PARTS))
-    return float(np.ptp([part.max() for part in parts]))
+    return float(np.ptp(part_peaks(peaks, priors.PEAK_PARTS)))
 
 
 def evenly(count: int, among: int) -> Indices:
