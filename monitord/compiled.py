@@ -101,6 +101,13 @@ KERNELS: list[_Kernel] = []
 """Those of the modules that have been imported."""
 
 
+def load_all() -> None:
+    """Compile the forecaster, or read its code from the cache, ahead of its first use."""
+    import_module("monitord.forecast.fluctuating")
+    for each in KERNELS:
+        each.load()
+
+
 def kernel(function: Function) -> Function:
     """Its arguments go by position. They are numbers, the arrays above, or named tuples of those.
 

@@ -24,9 +24,7 @@ def pytest_configure():
     compiled = import_module("monitord.compiled")
     compiled.CHECK_TYPES = True
     if "PYTEST_XDIST_WORKER" not in os.environ:
-        import_module("monitord.forecast.fluctuating")
-        for kernel in compiled.KERNELS:
-            kernel.load()
+        compiled.load_all()
 
 
 @pytest.fixture

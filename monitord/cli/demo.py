@@ -34,9 +34,10 @@ def demo(port: int) -> None:
         raise UnavailableError(
             'the demo needs its embedded broker: in the checkout, run pip install ".[demo]"'
         )
-    from monitord.demo.stage import compile_forecaster, run_demo
+    from monitord.compiled import load_all
+    from monitord.demo.stage import run_demo
 
-    compile_forecaster()
+    load_all()  # or the plant's first fault would be over by the first forecast
     # Settings meant for a real daemon must not point this one at a real store or a real pager.
     for name in list(os.environ):
         if name.upper().startswith("MONITORD_") or name == "STATE_DIRECTORY":

@@ -4,13 +4,11 @@ import asyncio
 import logging
 import socket
 import time
-from importlib import import_module
 from importlib.resources import files
 from pathlib import Path
 
 from amqtt.broker import Broker
 
-from monitord.compiled import KERNELS
 from monitord.config import Config, load_config
 from monitord.demo.plant import Plant
 from monitord.service.broker import make_client
@@ -30,13 +28,6 @@ def _port(preferred: int) -> int:
         except OSError:
             probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])
-
-
-def compile_forecaster() -> None:
-    """Before the plant starts, or its first fault would be over by the first forecast."""
-    import_module("monitord.forecast.fluctuating")
-    for kernel in KERNELS:
-        kernel.load()
 
 
 async def run_demo(folder: Path, http_port: int) -> None:
