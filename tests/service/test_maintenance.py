@@ -89,8 +89,9 @@ def test_a_notice_is_applied_once_and_never_to_a_later_unit(daemon, client):
 
 def test_a_notice_over_http_does_not_overtake_the_readings_before_it(daemon, client):
     running = daemon(http='token = "t"')
+    running.headers = {"Authorization": "Bearer t"}
     body = json.dumps({"asset": "t1", "event": "retired"}).encode()
     client.oil("t1", [60])
     client.publish("elsewhere", "by the answer to this, the broker has passed the reading on")
-    assert fetch(running.url + "/api/v1/maintenance", body, {"Authorization": "Bearer t"})[0] == 200
+    assert fetch(running.url + "/api/v1/maintenance", body, running.headers)[0] == 200
     assert running.json("/api/v1/series") == []
