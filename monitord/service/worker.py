@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, TypeVarTuple
 
 from monitord.service.core import Core
-from monitord.service.mqtt.frames import Message
 from monitord.service.mqtt.inbox import Inbox
 
 Result = TypeVar("Result")
@@ -46,16 +45,14 @@ class Worker:
             self._woken.set()
 
     async def catch_up(self) -> None:
-        """Hand the engine the messages that have arrived, so that a call cannot overtake them."""
+        """Wait until the messages that have arrived are taken, so that no call overtakes them."""
         for _ in range(2):  # taking the first lets a socket that was left unread be read
-            if not self.core.snapshot.store_trouble:
-                await self.call(self.core.ingest, self._take(), False)
-
-    def _take(self) -> list[list[Message]]:
-        """They have to be passed to the thread before anything is awaited, to stay in order."""
-        batches = self.inbox.take()
-        self._taken += sum(map(len, batches))
-        return batches
+            await asyncio.sleep(_BURST)
+            arrived = self._taken + self.inbox.count
+            while self._taken < arrived:
+                if self._stopping or self.core.snapshot.store_trouble:
+                    return
+                await asyncio.sleep(_BURST)
 
     async def _in_thread(
         self, function: Callable[[*Arguments], Result], *arguments: *Arguments
@@ -101,7 +98,8 @@ class Worker:
 
     async def _ingest(self, after_turn: Callable[[], None]) -> None:
         at_once = self._stopping or time.monotonic() >= self.inbox.due_at
-        batches = self._take()
+        batches = self.inbox.take()
+        self._taken += sum(map(len, batches))
         if not (batches or at_once or self.core.snapshot.store_trouble):
             return
         while not await self._in_thread(self.core.ingest, batches, at_once):

@@ -3,7 +3,8 @@
 docs/methods-streams.md describes the method. To read the code, follow the readings:
 
     forecaster     takes them, and answers
-      buffer       keeps them as `rows`, with `packing`, `history`, `refit_policy` and `frozen`
+      buffer       keeps them as `rows`: the latest in `loose_rows`, and the others by `packing`;
+                   with `history`, `refit_policy` and `frozen`
       model        is fitted now and then
         record       applies `cleaning`, `scales`, `cycles` (on the `local_clock`), `drivers` and
                      `changes`, and cuts windows (`window_spec`, `features`)

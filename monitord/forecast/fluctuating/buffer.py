@@ -148,7 +148,10 @@ class Buffer:
         self._settle(past.then(rows))
 
     def save(self) -> State:
-        """Arrays whose names and meanings are fixed, since later releases must read them."""
+        """Arrays whose names and meanings are fixed, since later releases must read them.
+
+        "cells" to "falls" are of the loose rows, and "drivers" is of all.
+        """
         progress, loose = self._progress, self._loose
         cells, values, spreads, drivers = (each[: progress["rows"]].copy() for each in loose)
         rises, falls = (spreads if progress["has_spreads"] else spreads[:0]).T
@@ -176,10 +179,8 @@ class Buffer:
         if not len(values):
             return
         width, origin, progress["time"], progress["readings_per_row"] = state["grid"].tolist()
-        counts = state["counts"].tolist()
-        self.settled, self.settlements, progress["readings_in_row"], history, self._borrowed = (
-            counts
-        )
+        self.settled, self.settlements, in_row, history, self._borrowed = state["counts"].tolist()
+        progress["readings_in_row"] = in_row
         self.grid, self.has_history = Grid(origin, width), bool(history)
         policy = state["policy"] if "policy" in state else state["schedule"][:2]
         for name, value in zip(refit_policy.FIELDS, policy.tolist(), strict=False):
@@ -190,9 +191,8 @@ class Buffer:
             if self._task.on_change:
                 progress["frozen"] = False
         else:
-            progress["equal_rows"] = equal = int(
-                np.append(values[::-1] != values[-1], True).argmax()
-            )
+            equal = int(np.append(values[::-1] != values[-1], True).argmax())
+            progress["equal_rows"] = equal
             progress["equal_since"] = origin + cells.item(-equal) * width
         spreads, packed = np.array((state["rises"], state["falls"])).T, PackedRows.restore(state)
         drivers = self._drivers_in(state, len(values) + (packed.length if packed else 0))
@@ -220,7 +220,7 @@ class Buffer:
         """For a row in this cell, and for those that so many readings may make before a fit."""
         rows, progress = int(self._progress["rows"]), self._progress
         gap = min(max(cell - self._loose.cells.item(rows - 1), 0), priors.CAPACITY // 2)
-        coming = min(readings / max(progress["readings_per_row"], 1), self._progress["wait"])
+        coming = min(readings / max(progress["readings_per_row"], 1), progress["wait"])
         needed = rows + int(gap * self._task.on_change + max(coming, 0))
         self._loose = self._loose.with_room(max(needed, len(self._loose.cells)))
 
@@ -259,12 +259,10 @@ class Buffer:
         if (first := len(self) - equal) <= 0:
             return
         rows = self.rows()
-        if (rows.high[first + 1 :] == rows.low[first + 1 :]).all():
-            progress["frozen"] = is_frozen(
-                rows.last[:first], self.value, equal, progress["thawed_from"]
-            )
-            if progress["frozen"]:
-                self._settle(rows[: first + 1])
+        is_still = (rows.high[first + 1 :] == rows.low[first + 1 :]).all()
+        if is_still and is_frozen(rows.last[:first], self.value, equal, progress["thawed_from"]):
+            progress["frozen"] = True
+            self._settle(rows[: first + 1])
 
     def _with_late(self, rows: Rows) -> Rows:
         if not self._late:

@@ -10,7 +10,7 @@ import numpy as np
 from monitord.forecast.contract import State, Task
 from monitord.forecast.fluctuating.model import Model
 
-_VERSION = 7
+_VERSION = 8
 """Raise this whenever a fit's fields, or the way they are computed, change."""
 _ALIGNMENT = 8  # bytes
 
@@ -28,7 +28,8 @@ def saved(model: Model, task: Task, settlement: int) -> State:
             if kind in (int, float):
                 numbers.append(part)
             elif kind is None:
-                layout.append((len(arrays), ord(part.dtype.char), *(*part.shape, -1, -1)[:3]))
+                shape = (*part.shape, 0, 0)[:3]
+                layout.append((len(arrays), ord(part.dtype.char), part.ndim, *shape))
                 arrays.extend(part.tobytes() + bytes(-part.nbytes % _ALIGNMENT))
             elif part is not None:
                 add(part)
@@ -48,8 +49,8 @@ def restored(state: State, task: Task, settlement: int) -> Model | None:
         return None
     data = state["fit.arrays"]
     arrays: list[Any] = [
-        np.ndarray(a if b < 0 else (a, b) if c < 0 else (a, b, c), chr(kind), data, start)
-        for start, kind, a, b, c in state["fit.layout"].tolist()
+        np.ndarray(shape[:axes], chr(kind), data, start)
+        for start, kind, axes, *shape in state["fit.layout"].tolist()
     ]
     model: Model = _built(Model, numbers, iter(arrays))
     return model

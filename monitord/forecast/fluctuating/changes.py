@@ -103,10 +103,8 @@ def _courses(shapes: Indices1, ages: Indices1, rows: Floats1) -> Floats2:
 @kernel
 def _differences(signal: Floats1, origins: Indices1, edges: Indices1) -> Floats2:
     """(origin, difference): d"""
-    sums, found = (
-        running_sums(np.ascontiguousarray(signal)),
-        np.empty((len(origins), len(edges) - 2)),
-    )
+    sums = running_sums(np.ascontiguousarray(signal))
+    found = np.empty((len(origins), len(edges) - 2))
     for window in range(len(origins)):
         newer = block_mean(sums, origins[window], edges[0], edges[1])
         for block in range(len(edges) - 2):

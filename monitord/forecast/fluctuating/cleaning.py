@@ -60,9 +60,11 @@ def _next_spike(readings: Floats2, wild: float, start: int) -> int:
     lasts, latest = np.ascontiguousarray(readings[0]), readings.shape[1] - 1
     highs = np.ascontiguousarray(readings[kind_toward(len(readings), 1)])
     lows = np.ascontiguousarray(readings[kind_toward(len(readings), -1)])
+    if latest < 2 or start > latest:
+        return -1
     # Mostly no later row is reached by a wild move, and then only the first is in question.
     any_later = _count_wild(lasts[start:], highs[start + 1 :], lows[start + 1 :], wild)
-    for row in range(start, (latest if any_later else min(start, latest)) + 1 if latest > 1 else 0):
+    for row in range(start, latest + 1 if any_later else start + 1):
         before, after = abs(row - 1), row + 1 if row < latest else row - 1
         high, low = highs[row], lows[row]
         if _move(lasts[before], high, low) > wild and _move(lasts[after], high, low) > wild:

@@ -112,9 +112,8 @@ def take(
             widen(rows, progress, row, value, value)
             _note_drivers(rows, row, drivers[reading])
             continue
-        progress["readings_per_row"] += (
-            progress["readings_in_row"] - progress["readings_per_row"]
-        ) / 4
+        usual = progress["readings_per_row"]
+        progress["readings_per_row"] = usual + (progress["readings_in_row"] - usual) / 4
         _hold(rows, progress, held)
         progress["wait"] -= held
         if gap > FAR:

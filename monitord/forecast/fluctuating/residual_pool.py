@@ -29,8 +29,9 @@ _RANGE = 4.5
 # A residual is kept in a byte, in steps of 3.5 % that become even near zero.
 _LEVELS = np.sinh((np.arange(256) - 128) * (_RANGE / 127)).astype(np.float32)
 _CEILINGS = np.append(_LEVELS[:-1], np.float32(np.inf))
+# Over two turns, so that any phase has the 256 that follow it.
 _IN_PHASE = priors.OUT_OF_PHASE + np.exp(6 * (np.cos(np.arange(512) * np.pi / 128) - 1), dtype="f")
-_COUNTS = np.arange(256, dtype=np.float32)
+_AS_CODED = np.arange(256, dtype=np.float32)
 _TRAIT_UNIT = 64
 _LIKENESS = np.power(1 + (np.arange(-254, 256) / _TRAIT_UNIT) ** 2, -2, dtype=np.float32)
 
@@ -89,7 +90,7 @@ def window_weights(pool: ResidualPool, traits: Floats1, phase: float) -> Floats1
     """How much each window counts for a present with these traits and this phase."""
     weights = np.ones(pool.codes.shape[1])
     _weigh_by(weights, _IN_PHASE[256 - int(phase * 255.99) :], pool.times[0])
-    _weigh_by(weights, _COUNTS, pool.times[1])
+    _weigh_by(weights, _AS_CODED, pool.times[1])
     for trait in range(len(pool.traits)):
         apart = (traits[trait] - pool.trait_scales[0, trait]) / pool.trait_scales[1, trait]
         first = 127 - round(min(max(apart, -127.0), 127.0))

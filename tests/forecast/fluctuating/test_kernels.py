@@ -6,13 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from monitord.forecast.fluctuating import drawing, features
+from monitord.forecast.fluctuating import drawing, features, priors
+from monitord.forecast.fluctuating.cleaning import without_spikes
 from monitord.forecast.fluctuating.cycles import Cycles, cycles_at
 from monitord.forecast.fluctuating.drivers import DriverModel, explained
 from monitord.forecast.fluctuating.local_clock import LocalClock
 from monitord.forecast.fluctuating.loose_rows import LooseRows
 from monitord.forecast.fluctuating.packing import PackedRows, unpacked
-from monitord.forecast.fluctuating.rows import decayed
+from monitord.forecast.fluctuating.residual_pool import ResidualPool, window_weights
+from monitord.forecast.fluctuating.rows import Rows, decayed
 from monitord.forecast.fluctuating.scales import Scales, scaled
 from monitord.forecast.fluctuating.window_spec import WindowSpec
 
@@ -102,6 +104,30 @@ def test_a_windows_terms_do_not_depend_on_the_other_windows(seed):
     assert alone[:, features.LOWS + features.LAST_BLOCK] == pytest.approx(lowest)
     highest = both[:, 1, 149:151].max(axis=1) - course[:, 149:151].max(axis=1)
     assert alone[:, features.HIGHS + features.NEAREST] == pytest.approx(highest)
+
+
+@given(SEEDS, st.integers(1, 30))
+def test_spikes_are_the_rows_that_are_far_from_two_neighbours_which_agree(seed, count):
+    values = np.random.default_rng(seed).choice([0, 0.5, 9, -9], count, p=[0.45, 0.45, 0.05, 0.05])
+    found, wanted = without_spikes(Rows.of(np.arange(count), values), 2.0).last, values.copy()
+    for row in range(1, count - 1):
+        before, own, after = values[row - 1 : row + 2]
+        if min(abs(own - before), abs(own - after)) > 2 >= abs(after - before):
+            wanted[row] = found[row - 1]
+    assert found[1:-1].tolist() == wanted[1:-1].tolist()
+
+
+@given(SEEDS, st.floats(0, 1))
+def test_windows_count_by_their_phase_their_age_and_their_likeness(seed, phase):
+    random = np.random.default_rng(seed)
+    traits, phases, ages = random.normal(size=(1, 50)), random.random(50), np.arange(50) * 200
+    pool = ResidualPool.of(random.normal(size=(1, 50, 3)), 9.0, traits, phases, ages)
+    in_phase = priors.OUT_OF_PHASE + np.exp(6 * (np.cos(2 * np.pi * (phases - phase)) - 1))
+    apart = (traits[0] - 0.3) / (traits.std() * priors.LIKENESS[0] * np.sqrt(2))
+    wanted = 255 * 0.5 ** (ages / priors.HALF_LIFE) * in_phase / (1 + apart**2) ** 2
+    near = np.abs(apart) < 1.5  # further traits are clipped
+    found = window_weights(pool, np.array([0.3]), phase)
+    assert found[near] == pytest.approx(wanted[near], rel=0.1)
 
 
 def test_a_path_leaves_where_it_first_crosses():
