@@ -33,7 +33,7 @@ _WARM_UP = 15.0
 _LAST_CHECKPOINTS = 5.0
 _BETWEEN_ALERTS = 1.0  # seconds
 _SAVED_UP = 10.0  # seconds without a commit that may be spent on early ones
-_PUBLISHED_A_SECOND = 20_000  # records; a large snapshot takes a while to copy
+_PUBLISHED_A_SECOND = 5000  # records, or all if there are more; a large snapshot is slow to copy
 
 
 class Core:
@@ -215,7 +215,7 @@ class Core:
         )
 
     def _publish_if_due(self) -> bool:
-        shown, rest = self.snapshot, len(self.engine.records) / _PUBLISHED_A_SECOND
+        shown, rest = self.snapshot, min(len(self.engine.records) / _PUBLISHED_A_SECOND, 1.0)
         news = self.store.alerts.newest, self._trouble, self._warm
         is_news = news != (shown.newest_alert, shown.store_trouble, shown.warm)
         if due := is_news or time.monotonic() >= self._published_at + rest:

@@ -11,7 +11,16 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from monitord.compiled import Floats1, Floats2, Indices1, Singles1, Singles2, kernel, vectorised
+from monitord.compiled import (
+    Floats1,
+    Floats2,
+    Indices1,
+    Singles1,
+    Singles2,
+    formula,
+    kernel,
+    vectorised,
+)
 from monitord.forecast.contract import Floats, Task
 from monitord.forecast.fluctuating import priors
 from monitord.forecast.fluctuating.local_clock import LocalClock, local_cells
@@ -82,10 +91,11 @@ class Cycles(NamedTuple):
         starts = (self.periods[2].cumsum() - self.periods[2]).astype(np.intp)
         return self.periods.item(0, np.maximum.reduceat(np.abs(self.profiles[0]), starts).argmax())
 
-    def phases(self, cells: Cells, local: Cells) -> Cells:
-        """How far through the main cycle each cell is, from 0 to 1."""
-        period, is_local = self.main
-        return (local if is_local else cells) / (period or math.inf) % 1
+
+@formula
+def phase_of(period: float, is_local: bool, cells: Cells, local: Cells) -> Cells:
+    """How far through the `Cycles.main` cycle each cell is, from 0 to 1."""
+    return (local if is_local else cells) / (period if period else math.inf) % 1
 
 
 @vectorised

@@ -37,6 +37,7 @@ from monitord.forecast.fluctuating.residual_pool import (
     ResidualPool,
     draw,
     highest,
+    highest_of_all,
     window_weights,
 )
 from monitord.forecast.fluctuating.scales import PLAIN, RANKED, Scales, plain, rank
@@ -57,6 +58,8 @@ class Draws(NamedTuple):
     turns: Indices1
     """Its place among evenly spaced picks of windows."""
     noise: Floats1
+    loudest: float
+    """The highest `noise`."""
     haste: Floats1
     """No fault keeps to its shape. This is by what share it grows faster, or slower."""
 
@@ -65,7 +68,8 @@ class Draws(NamedTuple):
 def draws_of(count: int) -> Draws:
     turns, others = (np.arange(1, count + 1) * np.sqrt([[2], [3]]) % 1).argsort().argsort()
     haste = np.expm1(priors.RATE_DOUBT * ndtri((others + 0.5) / count))
-    return Draws(turns, parzen.kernel_noise(count), haste)
+    noise = parzen.kernel_noise(count)
+    return Draws(turns, noise, float(noise.max()), haste)
 
 
 @kernel
@@ -90,9 +94,7 @@ def draw_paths(
     `past` are the hypotheses' `past_terms`. The arguments from `readings` on are the present.
     """
     expected, ends = expectation(paths, terms), _scaled_limits(spec, scales, limits, readings)
-    weights = window_weights(paths.pool, traits_of(spec, expected, terms)[:, 0], phase)
-    picks = parzen.pick(weights, len(draws.turns), 0.5)
-    scenarios, chosen = _scenarios(len(picks), paths.ranked_share, change)
+    scenarios, chosen = _scenarios(len(draws.turns), paths.ranked_share, change)
     effects, growth = effects_of(chosen, hypotheses, past, spec, paths.slopes)
     for place in range(len(chosen)):
         for column in range(effects.shape[1]):
@@ -105,8 +107,13 @@ def draw_paths(
         every = True  # since a path that grows faster can reach a limit from anywhere
     else:
         growth = growth[:0]
-    margins = np.empty((len(picks), paths.pool.codes.shape[2]))
-    drawn = _draw(margins, paths.pool, draws, scenarios, picks, sizes, centres, growth, every)
+    pool, margins, drawn = paths.pool, np.empty((0, paths.pool.codes.shape[2])), 0
+    clearances, least = _clearances(pool, sizes, centres, every)
+    if least <= highest_of_all(pool, draws.loudest):
+        weights = window_weights(pool, traits_of(spec, expected, terms)[:, 0], phase)
+        picks = parzen.pick(weights, len(scenarios), 0.5)
+        margins = np.empty((len(picks), margins.shape[1]))
+        drawn = _draw(margins, pool, draws, scenarios, picks, sizes, centres, growth, clearances)
     exits = np.empty((len(spec.signs), drawn))
     _find_exits(exits, spec, ends, margins, scenarios)
     return exits, margins[:drawn], scenarios[:drawn], means
@@ -208,6 +215,22 @@ def _centres(
     return found
 
 
+@subroutine
+def _clearances(
+    pool: ResidualPool, sizes: Floats1, centres: Floats2, every: bool
+) -> tuple[Floats1, float]:
+    """How many mean deviations each scenario's path takes to be worth drawing; and the least."""
+    found, least = np.empty(len(centres)), np.inf
+    for scenario in range(len(centres)):
+        scale = len(pool.codes) - 1 if scenario == RANKED else PLAIN
+        clearance = -np.inf if every else np.inf
+        for column in range(pool.codes.shape[2]):
+            deviation = sizes[scale] * pool.units[1, scale, column]
+            clearance = min(clearance, -centres[scenario, column] / deviation)
+        found[scenario], least = clearance, min(least, clearance)
+    return found, least
+
+
 @formula
 def _draw(
     margins: Floats2,
@@ -218,23 +241,17 @@ def _draw(
     sizes: Floats1,
     centres: Floats2,
     growth: Floats2,
-    every: bool,
+    clearances: Floats1,
 ) -> int:
     """Fill in the first `margins`, and tell how many. Their `scenarios` are moved to the front."""
-    count, drawn, previous, clearance = margins.shape[1], 0, -1, 0.0
+    count, drawn = margins.shape[1], 0
     for path in range(len(picks)):
         scenario, window, noise = scenarios[path], picks[draws.turns[path]], draws.noise[path]
         scale = RANKED if scenario == RANKED else PLAIN
-        size = sizes[scale]
-        if scenario != previous:  # how many mean deviations it takes to reach a limit
-            previous, clearance = scenario, np.inf
-            for column in range(count):
-                deviation = size * pool.units[1, scale, column]
-                clearance = min(clearance, -centres[scenario, column] / deviation)
-        if not (every or highest(pool, scale, window, noise) >= clearance):
+        if not highest(pool, scale, window, noise) >= clearances[scenario]:
             continue
         draw(
-            margins[drawn], centres[scenario], size, pool.codes[scale, window],
+            margins[drawn], centres[scenario], sizes[scale], pool.codes[scale, window],
             pool.units[0, scale], pool.units[1, scale], pool.bandwidth * noise,
         )  # fmt: skip
         for column in range(count if scenario >= CHANGES and len(growth) else 0):

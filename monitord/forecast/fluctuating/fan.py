@@ -13,7 +13,7 @@ from monitord.forecast.fluctuating.effects import effects_of, past_terms
 from monitord.forecast.fluctuating.local_clock import LocalClock
 from monitord.forecast.fluctuating.model import Model
 from monitord.forecast.fluctuating.path_model import regressions_of, residual_sizes, solve, widened
-from monitord.forecast.fluctuating.present import Present, depth_of, present_of
+from monitord.forecast.fluctuating.present import Present, PresentReader
 from monitord.forecast.fluctuating.reachable import ReachableLimits
 from monitord.forecast.fluctuating.record import Record
 from monitord.forecast.fluctuating.regression import best_form, terms_of
@@ -60,8 +60,8 @@ class FanModel:
     def fan(self, present: Present, values: list[float]) -> Fan:
         """It passes through the `values` at the horizons."""
         model, buffer, task, spec = self._model, self._buffer, self._task, self._spec
-        rows, scales = buffer.rows(depth_of(model, buffer.settled)), model.scales
-        course = present_of(model, spec, rows, LocalClock.of(task, buffer.grid)).course
+        reader = PresentReader(model, spec, LocalClock.of(task, buffer.grid), buffer.settled)
+        course, scales = reader.read(buffer.rows(reader.depth)).course, model.scales
         expected = {form: self._expected(form, present, course) for form in self._fits}
 
         sizes = residual_sizes(model.paths.turbulence, present.terms)[PLAIN] / self._sizes

@@ -26,7 +26,7 @@ from monitord.forecast.fluctuating.fan import FanModel
 from monitord.forecast.fluctuating.history import History
 from monitord.forecast.fluctuating.local_clock import LocalClock
 from monitord.forecast.fluctuating.model import Model
-from monitord.forecast.fluctuating.present import Present, depth_of, present_of
+from monitord.forecast.fluctuating.present import Present, PresentReader
 from monitord.forecast.fluctuating.simulator import Excursion, Simulator
 from monitord.forecast.fluctuating.window_spec import rows_lacking
 
@@ -47,7 +47,7 @@ class FluctuatingForecaster:
         self._buffer = Buffer(task)
         self._model: Model | None = None
         self._settlement = -1  # the one that was last fitted, or found too short
-        self._tools: tuple[Simulator, LocalClock, int] | None = None
+        self._tools: tuple[Simulator, PresentReader] | None = None
         self._fan_model: FanModel | None = None
         self.fits = 0
 
@@ -133,10 +133,10 @@ class FluctuatingForecaster:
         if (model := self._model) is None:
             return None
         if self._tools is None:
-            simulator, clock = Simulator(model, task, grid.width), LocalClock.of(task, grid)
-            self._tools = simulator, clock, depth_of(model, buffer.settled)
-        simulator, clock, depth = self._tools
-        return model, simulator, present_of(model, model.spec, buffer.rows(depth), clock)
+            reader = PresentReader(model, model.spec, LocalClock.of(task, grid), buffer.settled)
+            self._tools = Simulator(model, task, grid.width), reader
+        simulator, reader = self._tools
+        return model, simulator, reader.read(buffer.rows(reader.depth))
 
     def _excursion(self, sign: float, lasted: float) -> Excursion:
         """Of the earlier excursions that lasted as long, the share that outlasted the reserve.

@@ -8,7 +8,7 @@ from monitord.compiled import Floats1, Floats2, Floats3, Indices1, kernel, vecto
 from monitord.forecast.fluctuating import features, priors
 from monitord.forecast.fluctuating.changes import Change
 from monitord.forecast.fluctuating.cleaning import without_spikes
-from monitord.forecast.fluctuating.cycles import Cycles, cycles_at
+from monitord.forecast.fluctuating.cycles import Cycles, cycles_at, phase_of
 from monitord.forecast.fluctuating.drivers import WARM_UP, explained
 from monitord.forecast.fluctuating.features import PAST_BLOCKS, PENDING
 from monitord.forecast.fluctuating.local_clock import LocalClock, local_cells
@@ -31,29 +31,40 @@ class Present(NamedTuple):
     """Whether the change was weighed with the drivers' help."""
 
 
-def depth_of(model: Model, fitted: int) -> int:
-    """How many of the latest rows make the present, if the fit had `fitted` rows."""
-    oldest = model.detector.hypotheses.edges.item(-1) + (WARM_UP if model.driven else 0)
-    return min(max(PAST_BLOCKS * model.spec.block + 1, oldest), fitted)
+class PresentReader:
+    """A model at work on the latest rows of one series."""
 
+    __slots__ = ("_clock", "_fixed", "_model", "_odds", "depth")
 
-def present_of(model: Model, spec: WindowSpec, rows: Rows, clock: LocalClock) -> Present:
-    """`spec` is the model's own, or that with other points."""
-    rows = model.change_points.undone(without_spikes(rows, model.wild))
-    terms, course, level, seasonal, local = _latest_window(
-        spec, model.scales, model.cycles, model.peak_cycles, clock, model.tail.drift,
-        model.loudest, *features.memories(spec.block), rows.cells, rows.readings,
-    )  # fmt: skip
-    detector, unexplained = model.detector, level
-    if driven := model.driven:
-        left, pending, known = explained(driven.drivers, rows.drivers, level)
-        if known.item(-1):
-            detector, unexplained, terms[:, :, PENDING] = driven.detector, left, pending.item(-1)
-            seasonal = cycles_at(driven.cycles, clock, rows.cells)[0]
-    odds = priors.NORMAL_ODDS_IF_INDEPENDENT if model.paths.is_independent else priors.NORMAL_ODDS
-    change = detector.weigh(unexplained, seasonal, level.item(-1), odds)
-    phase = (model.peak_cycles or model.cycles).phases(rows.cells.item(-1), local)
-    return Present(rows, terms, course, phase, change, detector is not model.detector)
+    def __init__(self, model: Model, spec: WindowSpec, clock: LocalClock, fitted: int) -> None:
+        """`spec` is the model's own, or that with other points. The fit had `fitted` rows."""
+        self._model, self._clock = model, clock
+        oldest = model.detector.hypotheses.edges.item(-1) + (WARM_UP if model.driven else 0)
+        self.depth = min(max(PAST_BLOCKS * spec.block + 1, oldest), fitted)
+        """How many of the latest rows make the present."""
+        independent = model.paths.is_independent
+        self._odds = priors.NORMAL_ODDS_IF_INDEPENDENT if independent else priors.NORMAL_ODDS
+        main = (model.peak_cycles or model.cycles).main
+        self._fixed = (
+            spec, model.scales, model.cycles, model.peak_cycles, clock, model.tail.drift,
+            model.loudest, *features.memories(spec.block), *main,
+        )  # fmt: skip
+
+    def read(self, rows: Rows) -> Present:
+        model = self._model
+        rows = model.change_points.undone(without_spikes(rows, model.wild))
+        terms, course, level, seasonal, phase = _latest_window(
+            *self._fixed, rows.cells, rows.readings
+        )
+        detector, unexplained = model.detector, level
+        if driven := model.driven:
+            left, pending, known = explained(driven.drivers, rows.drivers, level)
+            if known.item(-1):
+                detector, unexplained = driven.detector, left
+                terms[:, :, PENDING] = pending.item(-1)
+                seasonal = cycles_at(driven.cycles, self._clock, rows.cells)[0]
+        change = detector.weigh(unexplained, seasonal, level.item(-1), self._odds)
+        return Present(rows, terms, course, phase, change, detector is not model.detector)
 
 
 @kernel
@@ -67,11 +78,13 @@ def _latest_window(
     loudest: Floats1,
     ages: Indices1,
     shares: Floats2,
+    period: float,
+    is_local: bool,
     cells: Floats1,
     readings: Floats2,
 ) -> tuple[Floats3, Floats3, Floats1, Floats1, float]:
     """Its terms and its course; each row's level without the drift, and the cycles' part of that;
-    and the latest cell on the local clock."""
+    and its phase in the cycle of this `period`."""
     count, unit = len(cells), max(round(spec.pace), 1)
     every, level = np.empty(count + int(spec.leads[-1] / unit) + 1), np.empty(count)
     _extend(every, np.ascontiguousarray(cells), unit)
@@ -91,7 +104,8 @@ def _latest_window(
     )  # fmt: skip
     origin[0], known = 0, course[:, None, count - 1 :]
     ahead = features.columns(spec, every[count - 1 :], origin, known, known)
-    return terms, ahead, level, seasonal, local_cells(clock, ends)[1]
+    phase = phase_of(period, is_local, cells[-1], local_cells(clock, ends)[1])
+    return terms, ahead, level, seasonal, phase
 
 
 @vectorised

@@ -15,7 +15,7 @@ from monitord.forecast.contract import Floats, Task
 from monitord.forecast.fluctuating import features, priors
 from monitord.forecast.fluctuating.changes import Change, ChangeDetector, onsets_for
 from monitord.forecast.fluctuating.cleaning import ChangePoints, wild_move, without_spikes
-from monitord.forecast.fluctuating.cycles import Cycles, candidate_periods
+from monitord.forecast.fluctuating.cycles import Cycles, candidate_periods, phase_of
 from monitord.forecast.fluctuating.drivers import DriverModel, explained
 from monitord.forecast.fluctuating.features import PENDING
 from monitord.forecast.fluctuating.local_clock import LocalClock, local_cells
@@ -87,7 +87,7 @@ class Record:
             terms,
             columns,
             ages=origins[-1] - origins,
-            phases=(self.peak_cycles or self.cycles).phases(cells, self._local)[origins],
+            phases=phase_of(*(self.peak_cycles or self.cycles).main, cells, self._local)[origins],
             overlap=math.ceil(reach * len(origins) / covered),
             independent=covered / max(reach, spec.block / 2) + 1,
         )

@@ -114,6 +114,16 @@ def highest(pool: ResidualPool, scale: int, window: int, noise: float) -> float:
 
 
 @vectorised
+def highest_of_all(pool: ResidualPool, noise: float) -> float:
+    """The same over all windows and scales."""
+    top = np.uint8(0)
+    for scale in range(len(pool.peaks)):
+        for window in range(pool.peaks.shape[1]):
+            top = max(top, pool.peaks[scale, window])
+    return float(_CEILINGS[top] + pool.bandwidth * noise)
+
+
+@vectorised
 def draw(
     path: Floats1,
     centres: Floats1,

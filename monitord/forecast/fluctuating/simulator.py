@@ -101,7 +101,11 @@ class Simulator:
             least = margins[:, side * len(spec.leads) :][:, : spec.held]
             exits[side, self._stay_out(least, left, excursion.outlasts)] = left
             marks = np.union1d(marks, [0.999 * left, left])
-        exits, side, by_change = drawing.failures(exits, scenarios, task.reach / self._width)
+        exits, side, by_change = (
+            drawing.failures(exits, scenarios, task.reach / self._width)
+            if len(scenarios)
+            else (_NONE, 0, False)
+        )
         sign = signs[side] if len(exits) else 0.0
 
         as_before, if_changed = means.tolist()

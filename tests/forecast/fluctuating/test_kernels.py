@@ -17,6 +17,7 @@ from monitord.forecast.fluctuating.residual_pool import ResidualPool, window_wei
 from monitord.forecast.fluctuating.rows import Rows, decayed
 from monitord.forecast.fluctuating.scales import Scales, scaled
 from monitord.forecast.fluctuating.window_spec import WindowSpec
+from tests.forecast.fluctuating.simulated import after, noise, task
 
 SEEDS = st.integers(0, 2**32)
 UTC = LocalClock(np.empty(0), np.zeros(1), 0.0, 1.0)
@@ -128,6 +129,17 @@ def test_windows_count_by_their_phase_their_age_and_their_likeness(seed, phase):
     near = np.abs(apart) < 1.5  # further traits are clipped
     found = window_weights(pool, np.array([0.3]), phase)
     assert found[near] == pytest.approx(wanted[near], rel=0.1)
+
+
+@pytest.mark.parametrize("swing", [0, 3])
+def test_sparing_the_paths_that_cannot_reach_a_limit_changes_no_answer(swing, monkeypatch):
+    values, draw_paths = noise(1500) + swing * np.sin(np.arange(1500) / 9), drawing.draw_paths
+    limits = swing + np.geomspace(2, 12, 12)
+    forecasters = [after(task(20, upper=limit), values) for limit in limits.tolist()]
+    spared = [each.estimate().curve.survival.tolist() for each in forecasters]
+    monkeypatch.setattr(drawing, "draw_paths", lambda *given: draw_paths(*given[:-1], True))
+    assert [each.estimate().curve.survival.tolist() for each in forecasters] == spared
+    assert spared[0][-1] < 0.5 < 0.99 < spared[-1][-1]
 
 
 def test_a_path_leaves_where_it_first_crosses():
