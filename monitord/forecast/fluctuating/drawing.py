@@ -108,7 +108,7 @@ def draw_paths(
     else:
         growth = growth[:0]
     pool, margins, drawn = paths.pool, np.empty((0, paths.pool.codes.shape[2])), 0
-    clearances, least = _clearances(pool, sizes, centres, every)
+    clearances, least = _clearances(paths, sizes, centres, every)
     if least <= highest_of_all(pool, draws.loudest):
         weights = window_weights(pool, traits_of(spec, expected, terms)[:, 0], phase)
         picks = parzen.pick(weights, len(scenarios), 0.5)
@@ -217,14 +217,14 @@ def _centres(
 
 @subroutine
 def _clearances(
-    pool: ResidualPool, sizes: Floats1, centres: Floats2, every: bool
+    paths: PathModel, sizes: Floats1, centres: Floats2, every: bool
 ) -> tuple[Floats1, float]:
     """How many mean deviations each scenario's path takes to be worth drawing; and the least."""
-    found, least = np.empty(len(centres)), np.inf
+    pool, found, least = paths.pool, np.empty(len(centres)), np.inf
     for scenario in range(len(centres)):
-        scale = len(pool.codes) - 1 if scenario == RANKED else PLAIN
-        clearance = -np.inf if every else np.inf
-        for column in range(pool.codes.shape[2]):
+        scale, clearance = RANKED if scenario == RANKED else PLAIN, -np.inf if every else np.inf
+        has_paths = scenario != RANKED or paths.ranked_share > 0
+        for column in range(pool.codes.shape[2] if has_paths else 0):
             deviation = sizes[scale] * pool.units[1, scale, column]
             clearance = min(clearance, -centres[scenario, column] / deviation)
         found[scenario], least = clearance, min(least, clearance)
