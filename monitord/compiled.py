@@ -132,6 +132,7 @@ def vectorised(function: Function) -> Function:
 
     Its indices are not checked, so its loops have to end with the shortest array. It must not
     meet a NaN. Only an array that is known to be contiguous gains, as by `np.ascontiguousarray`.
+    A loop that looks each element up in a table is quicker as a `formula`.
     """
     options = {"boundscheck": False, "fastmath": {"nnan", "nsz", "reassoc", "contract"}}
     return cast(Function, _Subroutine(function, **_INLINE, **options))

@@ -105,11 +105,10 @@ def _find_bins(places: Indices1, cells: Floats1, per_cell: float, bins: int) -> 
         places[row] = int(place - np.floor((place + 0.5) * (1 / bins)) * bins)
 
 
-@vectorised
+@formula
 def _add_profile(found: Floats1, profile: Singles1, places: Indices1) -> None:
-    last = np.uintp(len(profile) - 1)  # no place is beyond it, but this loop is not checked
-    for row in range(min(len(found), len(places)) if len(profile) else 0):
-        found[row] += profile[min(np.uintp(places[row]), last)]
+    for row in range(len(found)):
+        found[row] += profile[np.uintp(places[row])]
 
 
 @kernel

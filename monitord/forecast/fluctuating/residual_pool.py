@@ -98,12 +98,9 @@ def window_weights(pool: ResidualPool, traits: Floats1, phase: float) -> Floats1
     return weights
 
 
-@vectorised
+@formula
 def _weigh_by(weights: Floats1, factors: Singles1, codes: NDArray[np.uint8]) -> None:
-    """There have to be `factors` for all the 256 codes."""
-    if len(factors) < 256:
-        raise IndexError("a code has no factor")
-    for window in range(min(len(weights), len(codes))):
+    for window in range(len(weights)):
         weights[window] *= factors[codes[window]]
 
 
@@ -123,7 +120,7 @@ def highest_of_all(pool: ResidualPool, noise: float) -> float:
     return float(_CEILINGS[top] + pool.bandwidth * noise)
 
 
-@vectorised
+@formula
 def draw(
     path: Floats1,
     centres: Floats1,
@@ -137,6 +134,6 @@ def draw(
 
     `steps` and `deviations` are the pool's `units`, and the `noise` includes its bandwidth.
     """
-    for column in range(min(len(path), len(centres), len(codes), len(steps), len(deviations))):
+    for column in range(len(path)):
         own = _LEVELS[codes[column]] * steps[column] + noise * deviations[column]
         path[column] = centres[column] + size * own
