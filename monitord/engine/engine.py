@@ -315,7 +315,6 @@ class Engine:
         self._events.append(events.Ended(old.key))
         new, first_readings = old.successor(now, at, unexplained=unexplained)
         self.series[old.key] = new
-        self.quiet.add(new.key)
         self._events.append(events.StateChanged(new))
         self.records.pop(old.key, None)
         for reading in first_readings:

@@ -20,7 +20,6 @@ from monitord.compiled import (
     formula,
     kernel,
     subroutine,
-    vectorised,
 )
 from monitord.forecast.fluctuating import parzen, priors
 from monitord.forecast.fluctuating.changes import Change, Hypotheses
@@ -269,38 +268,22 @@ def _find_exits(
 
     The moment is interpolated between the margins before and after.
     """
-    leads = spec.leads
+    leads = len(spec.leads)
     for side in range(len(spec.signs)):
         for path in range(exits.shape[1]):
-            own, exits[side, path] = margins[path, side * len(leads) :][: len(leads)], np.inf
-            lead, scenario = _first_beyond(own, spec.held), min(scenarios[path], CHANGES)
-            while lead < len(leads) and _margin(spec, own, scenario, lead) < 0:
-                lead = _first_beyond(own, lead + 1)
-            if lead == len(leads):
-                continue
+            scenario, first = min(scenarios[path], CHANGES), side * leads
             start = spec.signs[side] * (limits[scenario, -1] - limits[scenario, side])
-            before = _margin(spec, own, scenario, lead - 1) if lead > spec.held else min(start, 0.0)
-            after = _margin(spec, own, scenario, lead)
-            left = min(after / (after - before + 1e-30), 0.999)
-            exits[side, path] = leads[lead] - left * (
-                leads[lead] - (leads[lead - 1] if lead else 0)
-            )
-
-
-@vectorised
-def _first_beyond(margins: Floats1, start: int) -> int:
-    """The first lead from `start` on whose margin is not negative, or else their number."""
-    lead = max(start, 0)
-    while lead < len(margins) and margins[np.uintp(lead)] < 0:
-        lead += 1
-    return lead
-
-
-@formula
-def _margin(spec: WindowSpec, margins: Floats1, scenario: int, lead: int) -> float:
-    """A ranked margin is of the extreme so far. That cannot fall, so the horizon's stands."""
-    latest = spec.closing[lead] if scenario == RANKED else lead
-    return float(min(margins[lead], margins[latest]))
+            before, exits[side, path] = min(start, 0.0), np.inf
+            for lead in range(spec.held, leads):
+                after = margins[path, first + lead]
+                if scenario == RANKED:  # an extreme so far cannot fall, so the horizon's stands
+                    after = min(after, margins[path, first + spec.closing[lead]])
+                if after >= 0:
+                    left = min(after / (after - before + 1e-30), 0.999)
+                    length = spec.leads[lead] - (spec.leads[lead - 1] if lead else 0.0)
+                    exits[side, path] = spec.leads[lead] - left * length
+                    break
+                before = after
 
 
 @kernel
